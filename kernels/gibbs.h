@@ -1,0 +1,130 @@
+// The hot kernel: Gibbs updates of the four cells of free blocks, all of one colour.
+//
+// A block's cells lie in 4x4 windows, which span the 3x3 blocks around it. Blocks of one colour are
+// two apart, so no window holds two of them, and they update independently.
+#pragma once
+#include "blocks.h"
+#include "boltzmann.h"
+#include "philox.h"
+
+using Patterns = u16[4][4][LANES];
+
+// Draws one cell of each block anew. A state's energy is its own, plus those of the patterns that it
+// would give the nine windows that hold the cell.
+template <int N, int CHILD>
+INLINE void update_cell(const i32* energies, const u32 (&random)[LANES], u16 (&cells)[4][LANES],
+                        Patterns& patterns) {
+  constexpr int top = CHILD / 2, left = CHILD % 2;
+
+  UNROLL for (int k = 0; k < 9; k++) {
+    const int place = Bins<N>::place(2 - k / 3, 2 - k % 3);
+    EACH_LANE patterns[top + k / 3][left + k % 3][lane] -= cells[CHILD][lane] * place;
+  }
+
+  i32 sums[N][LANES];
+  EACH_LANE {
+    STAY_SCALAR;
+    i32 sum[N] = {};
+    UNROLL for (int k = 0; k < 9; k++) {
+      const int y = top + k / 3, x = left + k % 3, place = Bins<N>::place(2 - k / 3, 2 - k % 3);
+      const i32* const energy = energies + patterns[y][x][lane];
+      UNROLL for (int state = 0; state < N; state++) sum[state] += energy[Bins<N>::alignment(y, x) + state * place];
+    }
+    UNROLL for (int state = 0; state < N; state++) sums[state][lane] = sum[state];
+  }
+
+  EACH_LANE {
+    const u32 a = cells[CHILD ^ 1][lane], b = cells[CHILD ^ 2][lane], c = cells[CHILD ^ 3][lane];
+    i32 energy[N];
+    UNROLL for (u32 state = 0; state < N; state++) {
+      // A grey parent's children may not all be one phase (Campaigne 2012, Eq. 3.6).
+      const bool barred = state != GREY && ((a ^ state) | (b ^ state) | (c ^ state)) == 0;
+      energy[state] = sums[state][lane] + energies[Bins<N>::FIRST_STATE + state] + (barred ? BARRED : 0);
+    }
+    cells[CHILD][lane] = draw_state(energy, random[lane]);
+  }
+
+  UNROLL for (int k = 0; k < 9; k++) {
+    const int place = Bins<N>::place(2 - k / 3, 2 - k % 3);
+    EACH_LANE patterns[top + k / 3][left + k % 3][lane] += cells[CHILD][lane] * place;
+  }
+}
+
+// Moves the windows of one changed block from their old bins to their new ones.
+template <int N>
+INLINE void recount(const Grid& grid, i64 y, i64 x, const Patterns& from, const Patterns& to, int lane,
+                    u64* counts) {
+  const bool row_counts[2] = {before(y, grid.height) < grid.rows, y < grid.rows};
+  const bool column_counts[2] = {before(x, grid.width) < grid.columns, x < grid.columns};
+  UNROLL for (int quad = 0; quad < 4; quad++) {
+    if (!row_counts[quad / 2] || !column_counts[quad % 2]) continue;
+    UNROLL for (int k = 0; k < 4; k++) {
+      const int i = quad / 2 * 2 + k / 2, j = quad % 2 * 2 + k % 2;
+      move_count(counts + Bins<N>::alignment(i, j), from[i][j][lane], to[i][j][lane]);
+    }
+  }
+}
+
+// Updates the `live` blocks, at most LANES, whose (y, x) stand at `free`.
+template <int N>
+INLINE void update_blocks(const Grid grid, const u32* free, int live, const i32* energies, u64* counts, u64 seed,
+                          u32 scale, u32 sweep) {
+  u32 ys[LANES], xs[LANES];
+  u16 around[3][3][LANES];
+  EACH_LANE {
+    const int item = smaller(lane, live - 1);  // Spare lanes repeat the last block, and are dropped.
+    const i64 y = ys[lane] = free[2 * item], x = xs[lane] = free[2 * item + 1];
+    const i64 rows[3] = {before(y, grid.height), y, after(y, grid.height)};
+    const i64 columns[3] = {before(x, grid.width), x, after(x, grid.width)};
+    UNROLL for (int k = 0; k < 9; k++) around[k / 3][k % 3][lane] = grid.blocks[rows[k / 3] * grid.width + columns[k % 3]];
+  }
+
+  u32 random[4][LANES];
+  EACH_LANE {
+    const Words words = philox_words({xs[lane], ys[lane], sweep, scale}, seed);
+    random[0][lane] = words.a;
+    random[1][lane] = words.b;
+    random[2][lane] = words.c;
+    random[3][lane] = words.d;
+  }
+
+  Patterns old_patterns, patterns;
+  find_patterns<N>(around, old_patterns);
+  UNROLL for (int k = 0; k < 16; k++) EACH_LANE patterns[k / 4][k % 4][lane] = old_patterns[k / 4][k % 4][lane];
+  u16 cells[4][LANES];
+  UNROLL for (int child = 0; child < 4; child++) EACH_LANE cells[child][lane] = cell_of(around[1][1][lane], child);
+
+  update_cell<N, 0>(energies, random[0], cells, patterns);
+  update_cell<N, 1>(energies, random[1], cells, patterns);
+  update_cell<N, 2>(energies, random[2], cells, patterns);
+  update_cell<N, 3>(energies, random[3], cells, patterns);
+
+  u16 blocks[LANES];
+  EACH_LANE blocks[lane] = cells[0][lane] | cells[1][lane] << 2 | cells[2][lane] << 4 | cells[3][lane] << 6;
+
+  UNROLL for (u32 state = 0; state < N; state++) {
+    i32 gained = 0;
+    EACH_LANE {
+      i32 change = 0;
+      UNROLL for (int child = 0; child < 4; child++) {
+        change += (cells[child][lane] == state) - (cell_of(around[1][1][lane], child) == state);
+      }
+      const bool counted = (lane < live) & (ys[lane] < u32(grid.rows)) & (xs[lane] < u32(grid.columns));
+      gained += counted ? change : 0;
+    }
+    tally(counts + Bins<N>::FIRST_STATE + state, gained);
+  }
+
+  // Whether a block changed is a coin toss, which a branch predictor loses. So list those that did.
+  u8 changed[LANES];
+  int changes = 0;
+  EACH_LANE {
+    changed[changes] = lane;
+    changes += (lane < live) & (blocks[lane] != around[1][1][lane]);
+  }
+  for (int change = 0; change < changes; change++) {
+    const int lane = LANES > 1 ? changed[change] : 0;  // A constant index keeps a GPU's arrays in registers.
+    grid.blocks[ys[lane] * grid.width + xs[lane]] = blocks[lane];
+    recount<N>(grid, ys[lane], xs[lane], old_patterns, patterns, lane, counts);
+  }
+}

@@ -1,0 +1,25 @@
+// Lists the blocks of the next finer scale that have a grey parent, by colour, so that frozen regions
+// cost nothing. A block's colour is its parent's place in the parent's own block.
+#pragma once
+#include "blocks.h"
+
+// Each colour has a cursor into `free`, a list of (y, x). A launch with no capacity only counts.
+// The order within a colour varies from run to run, and changes no result.
+INLINE void list_free_run(i64 item, const u8* parents, i64 width, u64* cursors, u32* free, i64 capacity) {
+  const Run run = run_of(item, width);
+  const u8* const row = parents + run.y * width;
+  for (int colour = 0; colour < 4; colour++) {
+    u32 found = 0;
+    for (i64 x = run.begin; x < run.end; x++) found += cell_of(row[x], colour) == GREY;
+    if (!found) continue;
+    i64 slot = i64(claim(cursors + colour, found));
+    const i64 end = slot + found;
+    if (end > capacity) continue;
+    // Writing every block and keeping only the free ones saves a branch that cannot be predicted.
+    for (i64 x = run.begin; slot < end; x++) {
+      free[2 * slot] = u32(2 * run.y + colour / 2);
+      free[2 * slot + 1] = u32(2 * x + colour % 2);
+      slot += cell_of(row[x], colour) == GREY;
+    }
+  }
+}

@@ -1,0 +1,69 @@
+// All that differs between the GPU and the CPU. Every other header compiles unchanged for both.
+#pragma once
+
+// NVRTC has no <stdint.h>.
+using u8 = unsigned char;
+using u16 = unsigned short;
+using u32 = unsigned int;
+using u64 = unsigned long long;
+using i32 = int;
+using i64 = long long;
+
+// A hot kernel works on LANES items at once, in short loops over the lanes. On the CPU the compiler
+// turns those loops into vector instructions. On the GPU a thread is one lane, and the loops vanish.
+#define EACH_LANE for (int lane = 0; lane < LANES; lane++)
+
+// STAY_SCALAR keeps a loop of table look-ups from being vectorised: plain loads beat both the gather
+// instructions and GCC's stand-in for them.
+//
+// `tally` adds to a counter in the caller's shard. A CPU thread has a shard to itself; GPU threads
+// share a few. Counters wrap, so a shard may go below zero: only the sum over shards has a meaning.
+// `move_count` takes one from a counter and gives it to another.
+// `claim` reserves `slots` places at a cursor that all threads share, and returns the first.
+#ifdef __CUDACC__
+
+#define INLINE __device__ __forceinline__
+#define UNROLL _Pragma("unroll")
+#define STAY_SCALAR
+constexpr int LANES = 1;
+
+INLINE i64 thread_item() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
+INLINE i64 thread_shard(i64 shards) { return blockIdx.x % u32(shards); }
+INLINE u64 claim(u64* cursor, u64 slots) { return atomicAdd(cursor, slots); }
+INLINE void tally(u64* counter, i64 change) {
+  if (change) atomicAdd(counter, u64(change));
+}
+INLINE void move_count(u64* counts, u32 from, u32 to) {
+  if (from == to) return;
+  tally(counts + from, -1);
+  tally(counts + to, 1);
+}
+
+#else
+
+#define INLINE inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 16")
+#define STAY_SCALAR __asm__ volatile("")
+constexpr int LANES = 32;
+
+INLINE u64 claim(u64* cursor, u64 slots) { return __atomic_fetch_add(cursor, slots, __ATOMIC_RELAXED); }
+INLINE void tally(u64* counter, i64 change) { *counter += u64(change); }
+INLINE void move_count(u64* counts, u32 from, u32 to) {
+  counts[from]--;
+  counts[to]++;
+}
+
+#endif
+
+template <class T>
+INLINE T smaller(T a, T b) {
+  return a < b ? a : b;
+}
+
+template <class T>
+INLINE T within(T value, T limit) {
+  return value < -limit ? -limit : smaller(value, limit);
+}
+
+// The high half of the 64-bit product. With a random `a` it is uniform on 0 to b - 1.
+INLINE u32 multiply_high(u32 a, u32 b) { return u32((u64(a) * b) >> 32); }

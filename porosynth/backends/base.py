@@ -1,0 +1,67 @@
+"""The interface that an algorithm is written against."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any, ClassVar, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from porosynth.backends.kernel import Variant
+from porosynth.errors import PorosynthError
+
+# A NumPy or a CuPy array, whichever the backend works on.
+DeviceArray: TypeAlias = Any
+
+
+class BackendUnavailableError(PorosynthError):
+    """This backend cannot run on this machine. The message says why."""
+
+
+class Backend(ABC):
+    """Holds arrays and launches kernels on them. The defaults are for arrays in host memory."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def describe(self) -> str:
+        """What the work runs on, in a few words."""
+
+    @abstractmethod
+    def _run(self, variant: Variant, values: list[Any]) -> None:
+        """Run the kernel on arguments that are checked and cast, for at least one item."""
+
+    def launch(self, variant: Variant, items: int, **arguments: Any) -> None:
+        values = variant.kernel.bind({"items": items, **arguments})
+        if items:
+            self._run(variant, values)
+
+    def prepare(self, variants: Iterable[Variant]) -> None:  # noqa: B027
+        """Compile kernels ahead of their first launch, so that a failure comes before the work."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release threads."""
+
+    def shards(self, items: int) -> int:
+        """How many copies of a table of counts suit launches of this many items."""
+        return 1
+
+    def free_device_memory(self) -> int | None:
+        """Bytes left for arrays, or None if they live in host memory."""
+        return None
+
+    def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
+        return np.zeros(shape, dtype)
+
+    def upload(self, array: NDArray[Any]) -> DeviceArray:
+        return np.array(array, order="C")
+
+    def download(self, array: DeviceArray) -> NDArray[Any]:
+        """The array on the host, which may share its memory."""
+        return np.asarray(array)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

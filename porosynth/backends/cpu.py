@@ -1,0 +1,63 @@
+"""The cpu backend: the kernels' headers, compiled for this processor and run on a team of threads."""
+
+import ctypes
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from porosynth.backends.base import Backend
+from porosynth.backends.compiler import Compiler
+from porosynth.backends.kernel import Variant
+from porosynth.backends.sources import joined_source
+
+# A shard costs each steering step a pass over its table, which fewer items than this do not repay.
+_ITEMS_PER_SHARD = 1024
+
+_SCALARS: dict[type, Any] = {np.uint32: ctypes.c_uint32, np.uint64: ctypes.c_uint64, np.int64: ctypes.c_int64}
+
+
+class CpuBackend(Backend):
+    name = "cpu"
+
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+        self._compiler = Compiler()
+        self._functions: dict[Variant, Callable[..., None]] = {}
+        self._team: ctypes.c_void_p | None = None
+
+    def describe(self) -> str:
+        return f"{self._threads} thread{'s' if self._threads > 1 else ''}"
+
+    def shards(self, items: int) -> int:
+        return max(1, min(self._threads, items // _ITEMS_PER_SHARD))
+
+    def prepare(self, variants: Iterable[Variant]) -> None:
+        new = [variant for variant in variants if variant not in self._functions]
+        sources = [joined_source(f"{variant.kernel.name}.cpp", variant.constants) for variant in new]
+        team, *libraries = self._compiler.load([joined_source("team.cpp"), *sources], jobs=self._threads)
+        if self._team is None:
+            team.start_team.restype = ctypes.c_void_p
+            self._team = ctypes.c_void_p(team.start_team(ctypes.c_int64(self._threads)))
+            self._stop_team = team.stop_team
+        for variant, library in zip(new, libraries, strict=True):
+            function = library[variant.kernel.name]
+            function.restype = None
+            types = (
+                ctypes.c_void_p if c.pointer else _SCALARS[c.scalar]
+                for c in variant.kernel.parameters.values()
+            )
+            function.argtypes = [ctypes.c_void_p, *types]
+            self._functions[variant] = function
+
+    def close(self) -> None:
+        if self._team is not None:
+            self._stop_team(self._team)
+        self._team = None
+        self._functions.clear()
+
+    def _run(self, variant: Variant, values: list[Any]) -> None:
+        if variant not in self._functions:
+            self.prepare([variant])
+        raw = [value.ctypes.data if isinstance(value, np.ndarray) else int(value) for value in values]
+        self._functions[variant](self._team, *raw)

@@ -1,0 +1,72 @@
+"""How one scale is stored and counted. The twin of ``kernels/blocks.h``, which defines the terms."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+GREY = 2
+RUN = 64
+ALIGNMENTS = 4
+COLOURS = 4
+
+# Multiplied by a state, this is a block of four such cells.
+FILLED = 0x55
+
+
+def states_at(scale: int) -> int:
+    """Scale 0 is the image itself, which has no grey."""
+    return 3 if scale else 2
+
+
+def runs(rows: int, columns: int) -> int:
+    """The number of items of a kernel that scans this many rows and columns."""
+    return rows * -(-columns // RUN)
+
+
+def bin_count(states: int) -> int:
+    return int(ALIGNMENTS * states**9 + states)
+
+
+def places(states: int) -> NDArray[np.int64]:
+    """The place value of each cell of a window."""
+    return (states ** np.arange(9, dtype=np.int64)).reshape(3, 3)
+
+
+def unpack(blocks: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """The cells of a grid of blocks, which lies along the first two axes."""
+    cells = np.empty((2 * blocks.shape[0], 2 * blocks.shape[1], *blocks.shape[2:]), np.uint8)
+    for child in range(4):
+        cells[child // 2 :: 2, child % 2 :: 2] = (blocks >> 2 * child) & 3
+    return cells
+
+
+def pack(cells: NDArray[Any]) -> NDArray[np.uint8]:
+    blocks = cells[::2, ::2] | cells[::2, 1::2] << 2 | cells[1::2, ::2] << 4 | cells[1::2, 1::2] << 6
+    return np.asarray(blocks, np.uint8)
+
+
+def is_free(blocks: NDArray[np.uint8]) -> NDArray[np.bool_]:
+    return np.asarray((blocks != 0) & (blocks != FILLED))
+
+
+def window_patterns(cells: NDArray[np.uint8], states: int, spacing: int = 1) -> NDArray[np.uint16]:
+    """The pattern of every 3×3 window along the first two axes, whose cells lie `spacing` apart."""
+    one, two = spacing, 2 * spacing
+    triples = cells[:, :-two] + states * (cells[:, one:-one] + states * cells[:, two:])
+    wide = triples.astype(np.uint16)
+    return np.asarray(wide[:-two] + states**3 * (wide[one:-one] + states**3 * wide[two:]), np.uint16)
+
+
+def window_bins(cells: NDArray[np.uint8], states: int) -> NDArray[np.int64]:
+    """The bin of every window in a stack of patches (rows, columns, patch) that start at a block."""
+    patterns = window_patterns(cells, states)
+    y, x = np.arange(patterns.shape[0])[:, None], np.arange(patterns.shape[1])
+    return np.asarray((y % 2 * 2 + x % 2)[..., None] * states**9 + patterns, np.int64)
+
+
+def patches(blocks: NDArray[np.uint8], y: NDArray[Any], x: NDArray[Any], side: int) -> NDArray[np.uint8]:
+    """The cells of the squares of blocks that start at each (y, x), as (rows, columns, patch)."""
+    steps = np.arange(side)[:, None]
+    rows, columns = (y + steps) % blocks.shape[0], (x + steps) % blocks.shape[1]
+    return unpack(blocks[rows[:, None], columns[None, :]])

@@ -1,0 +1,22 @@
+"""Drawing a state from its energies, in integers. The twin of ``kernels/boltzmann.h``."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+ENERGY_BITS = 11
+BARRED = 1 << 28
+
+
+def boltzmann_weight(energy: NDArray[np.int64]) -> NDArray[np.int64]:
+    fraction = energy & ((1 << ENERGY_BITS) - 1)
+    power = 15123 - (2588 * fraction >> ENERGY_BITS)
+    power = 45306 - (power * fraction >> ENERGY_BITS)
+    power = 65536 - (power * fraction >> ENERGY_BITS)
+    return np.asarray(power << 14 >> np.minimum(energy >> ENERGY_BITS, 31))
+
+
+def draw_state(energy: NDArray[np.int64], random: NDArray[np.int64]) -> NDArray[np.int64]:
+    """One state for each column of `energy`, with a probability proportional to 2^(−energy)."""
+    cumulative = boltzmann_weight(energy - energy.min(axis=0)).cumsum(axis=0)
+    threshold = random.astype(np.uint64) * cumulative[-1].astype(np.uint64) >> 32
+    return np.asarray((threshold.astype(np.int64) >= cumulative[:-1]).sum(axis=0))

@@ -1,0 +1,124 @@
+"""What training learns and sampling needs, and its place in a model file."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from porosynth.hierarchy.kernels.blocks import states_at
+from porosynth.io.files import PathLike
+from porosynth.io.model_file import read_model_file, write_model_file
+from porosynth.io.pixel_size import PixelSize
+
+KIND = "hierarchy"
+
+# Bounds on a stored model, far above any real one, that keep the arithmetic within 64 bits.
+MOST_SCALES = 24
+_MOST_COUNTS = 1 << 44
+
+
+class Histogram(NamedTuple):
+    """How often one scale of the training images has each 3×3 pattern, and each state of a cell."""
+
+    patterns: NDArray[np.int64]
+    cells: NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HierarchyModel:
+    """A trained frozen-state hierarchy. Get one from `train` or `load`, and pass it to `sample`.
+
+    Attributes
+    ----------
+    labels : ndarray
+        The two labels, lowest first, in the training image's type.
+    pore : int, float or bool
+        The label of the pore space.
+    porosity : float
+        The share of the training pixels that have that label.
+    scales : int
+        The number of scales. Cells of the coarsest are ``2 ** (scales - 1)`` pixels wide.
+    pixel_size : PixelSize or None
+        That of the training image, which samples inherit.
+    hash : str
+        Identifies the model. It is stored in every sample's metadata.
+    """
+
+    labels: NDArray[Any]
+    pore: float
+    pixel_size: PixelSize | None
+    _histograms: tuple[Histogram, ...]
+
+    @property
+    def scales(self) -> int:
+        return len(self._histograms)
+
+    @property
+    def porosity(self) -> float:
+        cells = self._histograms[0].cells
+        return float(cells[self.labels == self.pore][0] / cells.sum())
+
+    @cached_property
+    def hash(self) -> str:
+        header, arrays = self._contents()
+        listing = {name: (array.dtype.name, array.tolist()) for name, array in arrays.items()}
+        return "sha256:" + hashlib.sha256(json.dumps([header, listing], sort_keys=True).encode()).hexdigest()
+
+    def save(self, path: PathLike) -> None:
+        """Write the model to an ``.npz`` file, which appears whole or not at all."""
+        write_model_file(path, *self._contents())
+
+    def __repr__(self) -> str:
+        return f"<HierarchyModel: {self.scales} scales, porosity {self.porosity:.4f}, {self.hash[:19]}>"
+
+    def _contents(self) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+        header = {"kind": KIND, "scales": self.scales, "pore": self.pore, "pixel_size": self.pixel_size}
+        arrays = {"labels": self.labels}
+        for scale, (patterns, cells) in enumerate(self._histograms):
+            arrays |= {f"patterns_{scale}": patterns, f"cells_{scale}": cells}
+        return header, arrays
+
+
+def histograms_of(model: HierarchyModel) -> tuple[Histogram, ...]:
+    """Finest first. This is no attribute because it is not public: programs must not come to need it."""
+    return model._histograms
+
+
+def load(path: PathLike) -> HierarchyModel:
+    """Read a model that `train` or `HierarchyModel.save` wrote.
+
+    Raises
+    ------
+    PorosynthError
+        If the file is missing or damaged, or comes from a newer porosynth.
+    """
+    return read_model_file(path, {KIND: _from_contents})
+
+
+def _from_contents(header: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> HierarchyModel:
+    labels, scales = arrays["labels"], header["scales"]
+    is_pair = labels.shape == (2,) and labels.dtype.kind in "buif" and labels.itemsize <= 8
+    if not (is_pair and np.isfinite(labels).all() and labels[0] < labels[1]):
+        raise ValueError("its labels are not two rising numbers")
+    if header["pore"] not in labels.tolist():
+        raise ValueError("its pore label is not one of its labels")
+    if not 1 <= scales <= MOST_SCALES:
+        raise ValueError(f"it claims {scales} scales")
+
+    def counts(name: str, length: int) -> NDArray[np.int64]:
+        array = arrays[name]
+        is_table = array.shape == (length,) and array.dtype == np.int64
+        if not (is_table and array.min() >= 0 and 0 < array.max() < _MOST_COUNTS):
+            raise ValueError(f"{name} is not a table of {length} counts")
+        return array
+
+    histograms = tuple(
+        Histogram(counts(f"patterns_{s}", states_at(s) ** 9), counts(f"cells_{s}", states_at(s)))
+        for s in range(scales)
+    )
+    pixel_size = None if header["pixel_size"] is None else PixelSize.checked(*header["pixel_size"])
+    return HierarchyModel(labels, header["pore"], pixel_size, histograms)

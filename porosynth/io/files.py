@@ -1,0 +1,98 @@
+"""Checks on paths before work starts, and writing that leaves a whole file or none."""
+
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO, TypeAlias
+
+from porosynth.errors import PorosynthError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def readable_size(size: int) -> str:
+    if size >= 10**21:
+        return "over 1,000 EB"
+    power = min(6, (len(str(size)) - 1) // 3)
+    return f"{size / 1000**power:.1f} {'kMGTPE'[power - 1]}B" if power else f"{size} bytes"
+
+
+def first_bytes(path: PathLike, count: int) -> bytes:
+    """The start of an input file, which must exist and hold something."""
+    try:
+        with Path(path).open("rb") as file:
+            start = file.read(count)
+    except FileNotFoundError:
+        raise PorosynthError(f"{path} does not exist.") from None
+    except IsADirectoryError:
+        raise PorosynthError(f"{path} is a folder. Name a file.") from None
+    except OSError as error:
+        raise PorosynthError(f"{path} cannot be read: {error.strerror}.") from None
+    if not start:
+        raise PorosynthError(f"{path} is empty.")
+    return start
+
+
+def check_output(
+    path: PathLike, suffixes: tuple[str, ...], *, inputs: Iterable[PathLike] = (), size: int = 0
+) -> None:
+    """Refuse an output that would replace an input, or could not be written with `size` bytes."""
+    with _explained(path):
+        target = _target(path)
+        if target.is_dir():
+            raise PorosynthError(
+                f"{path} is a folder. Name a file, such as {Path(path, 'out' + suffixes[0])}."
+            )
+        if target.exists() and any(Path(source).exists() and target.samefile(source) for source in inputs):
+            raise PorosynthError(f"{path} is an input, and is never overwritten. Choose another output.")
+        if Path(path).suffix.lower() not in suffixes:
+            raise PorosynthError(f"the output {path} must end in {' or '.join(suffixes)}.")
+        if not target.parent.is_dir():
+            raise PorosynthError(f"{path} cannot be written: the folder {target.parent} does not exist.")
+        if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+            raise PorosynthError(f"{path} cannot be written: it is read-only, or not a plain file.")
+        probe = _beside(target)
+        probe.touch()
+        probe.unlink()
+        if size and size > (free := shutil.disk_usage(target.parent).free):
+            raise PorosynthError(
+                f"{path} needs about {readable_size(size)}, and its disk has {readable_size(free)} free.\n"
+                "Make room, choose another folder, or ask for a smaller size."
+            )
+
+
+@contextmanager
+def whole_file(path: PathLike) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only if the block ends well."""
+    with _explained(path):
+        target = _target(path)
+        partial = _beside(target)
+        try:
+            with partial.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            with suppress(OSError):
+                shutil.copymode(target, partial)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def _target(path: PathLike) -> Path:
+    """Where the bytes go: a link is written through, not replaced."""
+    return Path(os.path.realpath(path))
+
+
+def _beside(target: Path) -> Path:
+    return target.with_name(f".porosynth-{os.urandom(6).hex()}.partial")
+
+
+@contextmanager
+def _explained(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise PorosynthError(f"{path} cannot be written: {error.strerror or error}.") from None

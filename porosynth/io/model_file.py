@@ -1,0 +1,72 @@
+"""The container of every model: an ``.npz`` archive of a JSON header and plain arrays (docs/formats.md)."""
+
+import json
+import zipfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from porosynth.errors import PorosynthError
+from porosynth.io.files import PathLike, check_output, first_bytes, whole_file
+
+FORMAT = "porosynth model"
+FORMAT_VERSION = 1
+SUFFIXES = (".npz",)
+
+# What all the arrays may unpack to. A model of 24 scales takes under 4 MB.
+_MOST_BYTES = 1 << 28
+
+Model = TypeVar("Model")
+Arrays = dict[str, NDArray[Any]]
+
+
+def is_archive(path: PathLike) -> bool:
+    return first_bytes(path, 2) == b"PK"
+
+
+def write_model_file(path: PathLike, header: dict[str, Any], arrays: Arrays) -> None:
+    check_output(path, SUFFIXES)
+    text = json.dumps({"format": FORMAT, "format_version": FORMAT_VERSION, **header})
+    members: dict[str, Any] = {"header": np.array(text), **arrays}
+    with whole_file(path) as file:
+        np.savez_compressed(file, **members)
+
+
+def read_model_file(path: PathLike, kinds: Mapping[str, Callable[[dict[str, Any], Arrays], Model]]) -> Model:
+    """The model, built by the function for its kind. Whatever that function raises counts as damage."""
+    not_a_model = PorosynthError(f"{path} is not a porosynth model. Make one with: porosynth train IMAGE")
+    if not is_archive(path):
+        raise not_a_model
+    try:
+        with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            if "header" not in archive:
+                raise not_a_model
+            _check_size(archive.zip, ["header.npy"])
+            header = json.loads(archive["header"].item())
+            if header["format"] != FORMAT:
+                raise not_a_model
+            if header["format_version"] > FORMAT_VERSION or header["kind"] not in kinds:
+                raise PorosynthError(
+                    f"{path} comes from a newer porosynth: it is a {header['kind']!r} model in format "
+                    f"{header['format_version']}, and this one reads {', '.join(map(repr, kinds))} models "
+                    f"up to format {FORMAT_VERSION}.\nUpgrade porosynth, or train the model again."
+                )
+            _check_size(archive.zip, archive.zip.namelist())
+            arrays = {name: archive[name] for name in archive if name != "header"}
+        native = {name: array.astype(array.dtype.newbyteorder("=")) for name, array in arrays.items()}
+        return kinds[header["kind"]](header, native)
+    except PorosynthError:
+        raise
+    except Exception as error:  # zipfile, zlib, NumPy and json each have their own.
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error) or "it ends too soon"
+        if isinstance(error, zipfile.BadZipFile):
+            cause = "it is cut off or corrupted"
+        raise PorosynthError(f"{path} is damaged: {cause}.\nCopy it again, or train it again.") from None
+
+
+def _check_size(archive: zipfile.ZipFile, names: list[str]) -> None:
+    if sum(archive.getinfo(name).file_size for name in names) > _MOST_BYTES:
+        raise ValueError("it claims to be far larger than any model")

@@ -1,0 +1,44 @@
+"""The physical size of a pixel."""
+
+import math
+import re
+from typing import NamedTuple, Self
+
+_METRES = {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "inch": 0.0254}
+_SPELLINGS = {
+    "nm": r"nanomet(er|re)s?",
+    "um": r"[µμ]m|microns?|micromet(er|re)s?",
+    "mm": r"millimet(er|re)s?",
+    "cm": r"centimet(er|re)s?",
+    "m": r"met(er|re)s?",
+    "inch": r"in|inches",
+}
+
+
+class PixelSize(NamedTuple):
+    """The height and width of a pixel in a unit such as ``"um"``. The unit is ``""`` if unknown."""
+
+    height: float
+    width: float
+    unit: str
+
+    @classmethod
+    def checked(cls, height: float, width: float, unit: str) -> Self:
+        """One spelling for each size. Raises ValueError unless a TIFF's resolution tags can hold it."""
+        if not all(1e-9 <= side <= 1e9 for side in (height, width)):
+            raise ValueError(f"a pixel size must lie between 1e-9 and 1e9 units, not {height} × {width}")
+        unit = unit.strip()
+        unit = next((name for name, forms in _SPELLINGS.items() if re.fullmatch(forms, unit, re.I)), unit)
+        return cls(float(f"{height:.8g}"), float(f"{width:.8g}"), unit)
+
+    def matches(self, other: Self) -> bool:
+        """Whether the two agree to 1%, in whatever units."""
+        if self.unit != other.unit and not {self.unit, other.unit} <= _METRES.keys():
+            return False
+        ratio = _METRES.get(other.unit, 1.0) / _METRES.get(self.unit, 1.0)
+        return all(math.isclose(a, b * ratio, rel_tol=0.01) for a, b in zip(self[:2], other[:2], strict=True))
+
+    def __str__(self) -> str:
+        sides = f"{self.width:g}" if self.height == self.width else f"{self.height:g} × {self.width:g}"
+        unit = self.unit if self.unit.isprintable() else repr(self.unit)
+        return f"{sides} {unit}".strip()

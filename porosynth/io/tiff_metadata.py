@@ -1,0 +1,82 @@
+"""Pixel size and provenance in a TIFF's tags, in the form that ImageJ reads and writes."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from porosynth.io.pixel_size import PixelSize
+
+if TYPE_CHECKING:
+    from tifffile import TiffFile
+
+# A sample's description has these keys. The first marks the others as porosynth's.
+PROVENANCE_KEYS = ("porosynth", "model", "seed", "effort", "pore", "porosity", "periodic")
+
+_RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
+
+# Dots per inch that programs write when they know nothing.
+_SCREEN_RESOLUTIONS = (1, 72, 96)
+
+
+def read_pixel_size(tiff: "TiffFile") -> PixelSize | None:
+    """From OME metadata, or else from the resolution tags. None if there is none that makes sense."""
+    with suppress(ValueError, TypeError, ZeroDivisionError, SyntaxError, KeyError):
+        if size := _ome_pixel_size(tiff):
+            return size
+    with suppress(ValueError, TypeError, ZeroDivisionError, KeyError):
+        tags = tiff.pages.first.tags
+        (dots_y, per_y), (dots_x, per_x) = tags["YResolution"].value, tags["XResolution"].value
+        unit = _unescaped(_description(tiff).get("unit", ""))
+        if unit in ("", "pixel", "pixels"):
+            unit = _RESOLUTION_UNITS.get(tags.valueof("ResolutionUnit", 2), "")
+            placeholders = {"": (1,), "inch": _SCREEN_RESOLUTIONS}.get(unit, ())
+            if dots_x / per_x == dots_y / per_y and round(dots_x / per_x, 1) in placeholders:
+                return None
+        return PixelSize.checked(per_y / dots_y, per_x / dots_x, unit)
+    return None
+
+
+def read_provenance(tiff: "TiffFile") -> dict[str, str]:
+    fields = _description(tiff)
+    return {key: fields[key] for key in PROVENANCE_KEYS if key in fields} if "porosynth" in fields else {}
+
+
+def tags_for(pixel_size: PixelSize | None, fields: Mapping[str, object]) -> dict[str, Any]:
+    """Arguments of ``tifffile.imwrite`` that store the pixel size, and the fields in the description."""
+    tags: dict[str, Any] = {}
+    lines = {"ImageJ": "1.11a", **fields}
+    if pixel_size:
+        tags["resolution"] = (1 / pixel_size.width, 1 / pixel_size.height)
+        tags["resolutionunit"] = {"inch": 2, "cm": 3}.get(pixel_size.unit, 1)
+        if pixel_size.unit:
+            lines["unit"] = pixel_size.unit
+    description = "".join(f"{key}={_escaped(str(value))}\n" for key, value in lines.items())
+    return {**tags, "description": description, "metadata": None}
+
+
+def _ome_pixel_size(tiff: "TiffFile") -> PixelSize | None:
+    if not tiff.ome_metadata:
+        return None
+    from xml.etree import ElementTree
+
+    pixels = ElementTree.fromstring(tiff.ome_metadata).find(".//{*}Pixels")
+    if pixels is None:
+        return None
+    height, width = (float(pixels.attrib[f"PhysicalSize{axis}"]) for axis in "YX")
+    return PixelSize.checked(height, width, pixels.get("PhysicalSizeXUnit", "um"))
+
+
+def _description(tiff: "TiffFile") -> dict[str, str]:
+    text = tiff.pages.first.description
+    lines = text.splitlines() if text.startswith("ImageJ=") else []
+    return {key: value for key, _, value in (line.partition("=") for line in lines)}
+
+
+def _escaped(text: str) -> str:
+    """ImageJ's escapes, so that no text from a user's file can start a line or a key of its own."""
+    return re.sub(r"[^ -<>-\[\]-~]", lambda found: f"\\u{min(ord(found[0]), 0xFFFD):04X}", text)
+
+
+def _unescaped(text: str) -> str:
+    return re.sub(r"\\u([0-9A-Fa-f]{4})", lambda found: chr(int(found[1], 16)), text)

@@ -1,0 +1,3 @@
+from porosynth.cli import main
+
+main()

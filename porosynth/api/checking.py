@@ -1,0 +1,84 @@
+"""``check``."""
+
+import hashlib
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from porosynth.api.training import train
+from porosynth.backends.base import Backend, BackendUnavailableError
+from porosynth.backends.choice import NAMES, WrongAnswerError, start_backend
+from porosynth.backends.philox import random_words
+from porosynth.hierarchy.model import HierarchyModel
+from porosynth.hierarchy.sampling import kernels_for, synthesise
+
+# Odd, so that padding and cropping are tried too, and large enough for several threads.
+_SHAPE = (301, 427)
+
+
+class CheckResult(NamedTuple):
+    """How one backend did in `check`."""
+
+    backend: str
+    status: Literal["passed", "failed", "unavailable"]
+    detail: str
+
+
+def check() -> list[CheckResult]:
+    """Make a small sample on each backend that can run, and compare it with the numpy backend's bytes.
+
+    Returns
+    -------
+    list of CheckResult
+        For cuda, cpu and numpy. The reference itself passes if its sample has the model's porosity.
+
+    Examples
+    --------
+    >>> [result.backend for result in porosynth.check() if result.status == "failed"]
+    []
+    """
+    model = train(_discs())
+    with start_backend("numpy", (), None) as backend:
+        reference = _trial_sample(model, backend)
+        error = abs((reference == model.pore).mean() - model.porosity)
+        verdict = _verdict(backend, reference, f"its porosity is off by {error:.4f}" if error > 0.005 else "")
+    return [*(_compare(name, model, reference) for name in NAMES[:-1]), verdict]
+
+
+def _compare(name: str, model: HierarchyModel, reference: NDArray[Any]) -> CheckResult:
+    try:
+        backend = start_backend(name, (), None)
+    except BackendUnavailableError as error:
+        return CheckResult(
+            name, "failed" if isinstance(error, WrongAnswerError) else "unavailable", str(error)
+        )
+    with backend:
+        try:
+            image = _trial_sample(model, backend)
+        except Exception as error:  # A fault of any kind is what the user came to hear of.
+            return CheckResult(name, "failed", f"{type(error).__name__}: {error}")
+        differing = np.count_nonzero(image != reference)
+        return _verdict(backend, image, f"{differing:,} pixels differ from numpy's" if differing else "")
+
+
+def _trial_sample(model: HierarchyModel, backend: Backend) -> NDArray[Any]:
+    backend.prepare(kernels_for(model))
+    image = synthesise(model, _SHAPE, seed=1, effort=1.0, backend=backend, progress=lambda share: None)
+    return backend.download(image)
+
+
+def _verdict(backend: Backend, image: NDArray[Any], fault: str) -> CheckResult:
+    if fault:
+        return CheckResult(backend.name, "failed", fault)
+    digest = hashlib.sha256(image.tobytes()).hexdigest()[:12]
+    return CheckResult(backend.name, "passed", f"sample {digest} on {backend.describe()}")
+
+
+def _discs() -> NDArray[Any]:
+    """Overlapping discs, the same on every machine."""
+    y, x = np.indices((192, 192))
+    image = np.zeros(y.shape, np.uint8)
+    for centre_y, centre_x, radius, _ in random_words((np.arange(400), 0, 0, 0), key=0).T:
+        image[(y - centre_y % 192) ** 2 + (x - centre_x % 192) ** 2 < 9 + radius % 40] = 1
+    return image

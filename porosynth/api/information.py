@@ -1,0 +1,91 @@
+"""``info``."""
+
+import json
+import platform
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from porosynth._version import __version__
+from porosynth.backends.choice import survey_backends
+from porosynth.backends.compiler import cache_folder
+from porosynth.backends.machine import free_memory, granted_cpus
+from porosynth.hierarchy.model import KIND, HierarchyModel, load
+from porosynth.hierarchy.sampling import period
+from porosynth.io.arrays import as_image
+from porosynth.io.files import PathLike
+from porosynth.io.labels import MOST_LABELS, distinct_values
+from porosynth.io.model_file import is_archive
+from porosynth.io.tiff_metadata import read_provenance
+from porosynth.io.tiff_reader import open_tiff, read_tiff
+
+
+def info(file: PathLike | None = None) -> dict[str, Any]:
+    """Describe a model file, an image or, with no file, this installation.
+
+    Returns
+    -------
+    dict
+        Facts by name, as docs/api.md lists them. Later releases may add more.
+
+    Examples
+    --------
+    >>> _ = porosynth.sample(porosynth.train(image), 64, seed=7, output="new.tif")
+    >>> porosynth.info("new.tif")["seed"]
+    7
+    """
+    if file is None:
+        return _about_installation()
+    return about_model(load(file)) if is_archive(file) else _about_image(file) | about_sample(file)
+
+
+def about_model(model: HierarchyModel) -> dict[str, Any]:
+    return {
+        "kind": KIND,
+        "labels": model.labels.tolist(),
+        "type": model.labels.dtype.name,
+        "pore": model.pore,
+        "porosity": model.porosity,
+        "pixel_size": model.pixel_size,
+        "scales": model.scales,
+        "period": period(model),
+        "hash": model.hash,
+    }
+
+
+def about_sample(path: PathLike) -> dict[str, Any]:
+    """What `sample` stored in the file, without reading its pixels. Empty for any other image."""
+    with open_tiff(path) as tiff:
+        fields: dict[str, Any] = read_provenance(tiff)
+    for key in fields.keys() - {"porosynth", "model"}:
+        with suppress(ValueError):
+            fields[key] = json.loads(fields[key].lower())
+    return fields
+
+
+def _about_image(path: PathLike) -> dict[str, Any]:
+    image = read_tiff(path)
+    pixels = as_image(image.pixels, image.name)
+    values = distinct_values(pixels)
+    facts = {
+        "kind": "image",
+        "shape": pixels.shape,
+        "type": pixels.dtype.name,
+        "pixel_size": image.pixel_size,
+    }
+    if len(values) > MOST_LABELS:
+        return facts | {"grey_levels": len(values)}
+    shares = [float(np.count_nonzero(pixels == value) / pixels.size) for value in values]
+    return facts | {"labels": values.tolist(), "shares": shares}
+
+
+def _about_installation() -> dict[str, Any]:
+    return {
+        "porosynth": __version__,
+        "python": platform.python_version(),
+        "processors": granted_cpus(),
+        "free_memory": free_memory(),
+        "cache": str(cache_folder()),
+        "backends": survey_backends(),
+    }

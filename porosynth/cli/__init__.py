@@ -1,0 +1,34 @@
+"""The ``porosynth`` command: it parses, calls the API and prints."""
+
+import logging
+import signal
+import sys
+from io import TextIOWrapper
+from typing import NoReturn
+
+from porosynth.cli.commands import app
+from porosynth.errors import PorosynthError
+
+
+def main() -> None:
+    """Run the command line. Notices go to standard error, and a user's mistake ends in one message."""
+    log = logging.getLogger("porosynth")
+    log.addHandler(logging.StreamHandler())
+    log.setLevel(logging.INFO)
+    # A file's name may not fit the terminal's encoding.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # A scheduler ends a job by SIGTERM. Unwinding removes the partial file.
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    try:
+        app(prog_name="porosynth")
+    except PorosynthError as error:
+        _fail(str(error))
+    except MemoryError:
+        _fail("memory ran out.\nAsk for a smaller size, or use a larger machine.")
+
+
+def _fail(message: str) -> NoReturn:
+    print("error: " + message.replace("\n", "\n       "), file=sys.stderr)
+    sys.exit(1)

@@ -38,5 +38,7 @@ INLINE void steer_bin(i64 bin, i64 bins, i64 patterns, const u64* counts, i64 sh
     energy += proportional_gain * error >> GAIN_BITS;
   }
   if (is_pattern && target == 0) energy += controller.penalty;
-  energies[bin] = i32(energy >> (GAIN_BITS - ENERGY_BITS));
+  // Even a store of the same value would evict the bin from every other core's cache.
+  energy >>= GAIN_BITS - ENERGY_BITS;
+  if (energies[bin] != energy) energies[bin] = i32(energy);
 }

@@ -62,7 +62,7 @@ def write_tiff(
     shown = {} if pixels.dtype == np.bool_ else {"min": pixels.min(), "max": pixels.max()}
     # ImageJ opens no compressed image of one bit a pixel.
     compression: dict[str, Any] = (
-        {} if pixels.dtype == np.bool_ else {"compression": "zlib", "compressionargs": {"level": 2}}
+        {} if pixels.dtype == np.bool_ else {"compression": "zlib", "compressionargs": {"level": 1}}
     )
     with whole_file(path) as file:
         tifffile.imwrite(

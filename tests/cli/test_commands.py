@@ -1,0 +1,116 @@
+import os
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+
+import porosynth
+
+COMMAND = [sys.executable, "-m", "porosynth"]
+
+
+def run(line, **environment):
+    return subprocess.run(
+        [*COMMAND, *line.split()], capture_output=True, text=True, env=os.environ | environment
+    )
+
+
+def test_the_two_commands_as_typed(folder, model):
+    Path("model.npz").unlink()
+    trained = run("train image.tif")
+    assert "porosity 0.3000 with 0 as pore" in trained.stdout
+    assert trained.stderr == ""
+
+    sampled = run("sample --size 256")
+    seed = int(re.search(r"seed (\d+), periodic", sampled.stdout)[1])
+    assert re.search("on the (cpu|cuda) backend", sampled.stderr)
+    np.testing.assert_array_equal(tifffile.imread("sample.tif"), porosynth.sample(model, 256, seed=seed))
+    assert re.search(rf"seed +{seed}\n", run("info sample.tif").stdout)
+    assert model.hash in run("info model.npz").stdout
+
+
+def test_every_option_reaches_the_api(folder, image):
+    tifffile.imwrite("stack.tif", np.array([image * 9, image * 200]))
+    run("train stack.tif image.tif --slices --threshold 0.5 --pore 1 -o a.npz")
+    model = porosynth.train([image] * 3, pore=1)
+    assert porosynth.load("a.npz").hash == model.hash
+
+    result = run("sample a.npz --size 30x50 -o a.tif --seed 5 --effort 0.5 --backend cpu --threads 3")
+    assert "cpu backend (3 threads)" in result.stderr
+    assert "edges do not wrap" in result.stdout
+    np.testing.assert_array_equal(
+        tifffile.imread("a.tif"), porosynth.sample(model, (30, 50), seed=5, effort=0.5)
+    )
+
+
+def test_check_and_info_report_each_backend():
+    checked = run("check")
+    assert checked.returncode == 0
+    assert re.fullmatch(
+        r"cuda .*\ncpu +passed +sample (\w+) .*\nnumpy +passed +sample \1 .*\n", checked.stdout
+    )
+    assert re.search("cpu backend +cannot run: false does not work", run("info", CXX="false").stdout)
+
+
+@pytest.mark.parametrize("command", ["", "train", "sample", "info", "check"])
+def test_help_shows_examples(command):
+    assert re.search(rf"Examples:\n +porosynth {command}", run(f"{command} --help").stdout)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("train absent.tif", "absent.tif does not exist"),
+        ("train empty.tif", "empty.tif is empty"),
+        ("train cut.tif", "cut.tif is truncated"),
+        ("train model.npz -o other.npz", "not a TIFF"),
+        ("train .", "is a folder"),
+        ("train grey.tif", "256 grey levels, so it is not segmented.\n       Add --threshold otsu"),
+        ("train stack.tif", "Add --slices"),
+        ("train image.tif -o absent/model.npz", "does not exist"),
+        ("sample absent.npz --size 8", "absent.npz does not exist"),
+        ("sample image.tif --size 8", "not a porosynth model"),
+        ("sample --size 0", "size is 0"),
+        ("sample --size 10000000", "TB of memory"),
+        ("sample --size 8192 -o image.tif/a.tif", "cannot be written"),
+        ("sample --size 8192 --backend cuda", "cuda backend cannot run"),
+        ("info cut.tif", "cut.tif is truncated"),
+    ],
+)
+def test_a_mistake_ends_in_one_message_and_changes_no_file(folder, image, line, cause):
+    Path("empty.tif").touch()
+    Path("cut.tif").write_bytes(Path("image.tif").read_bytes()[:5000])
+    tifffile.imwrite("grey.tif", np.arange(4096).reshape(64, 64).astype(np.uint8))
+    tifffile.imwrite("stack.tif", np.array([image, image]))
+    porosynth.sample("model.npz", 1, backend="cpu")  # So that no notice of compiling comes first.
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+
+    result = run(line, CUDA_VISIBLE_DEVICES="")
+    assert (result.returncode, result.stdout) == (1, "")
+    assert re.fullmatch(r"error: .*\n( {7}.*\n)?", result.stderr)
+    assert cause in result.stderr
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("name", ["cpu", "numpy"])
+def test_an_interrupt_ends_a_long_run_quietly(folder, name, number):
+    process = subprocess.Popen(
+        [*COMMAND, "sample", "--size", "4096", "--effort", "1000", "--backend", name],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A background job ignores it.
+    )
+    try:
+        assert any(line.startswith("Sampling with") for line in process.stderr)
+        process.send_signal(number)
+        assert "Traceback" not in process.communicate(timeout=60)[1]
+    finally:
+        process.kill()
+    assert process.returncode == 128 + number
+    assert sorted(path.name for path in folder.iterdir()) == ["image.tif", "model.npz"]

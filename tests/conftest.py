@@ -1,0 +1,65 @@
+import os
+
+import pytest
+import tifffile
+from hypothesis import HealthCheck, settings
+
+import porosynth
+from porosynth.backends.base import BackendUnavailableError
+from porosynth.backends.choice import start_backend
+from tests.cuda import host
+from tests.materials import blobs
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_compile_cache(tmp_path_factory):
+    os.environ["POROSYNTH_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def image():
+    return blobs()
+
+
+@pytest.fixture(scope="session")
+def model(image):
+    return porosynth.train(image)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch, image, model):
+    """The current folder, holding image.tif and its model.npz."""
+    monkeypatch.chdir(tmp_path)
+    tifffile.imwrite("image.tif", image)
+    model.save("model.npz")
+    return tmp_path
+
+
+@pytest.fixture
+def cuda_on_host(monkeypatch):
+    """Stands in for CuPy, so that the real cuda backend runs the real .cu files on this processor."""
+    return host.install(monkeypatch)
+
+
+@pytest.fixture(params=["numpy", "cpu", "cuda on host", "cuda on host, reversed", "cuda"])
+def backend(request, monkeypatch):
+    if "on host" in request.param:
+        host.install(monkeypatch, reverse="reversed" in request.param)
+    try:
+        started = start_backend(request.param.split()[0], (), threads=3)
+    except BackendUnavailableError as error:
+        if request.param != "cuda":
+            raise
+        pytest.skip(f"no GPU: {error}")
+    with started:
+        yield started

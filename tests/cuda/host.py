@@ -1,0 +1,88 @@
+"""A stand-in for the little of CuPy that porosynth uses. Kernels run on the host, through shim.h."""
+
+import ctypes
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+from porosynth.backends.compiler import Compiler
+
+SHIM = Path(__file__).with_name("shim.h").read_text()
+
+
+class DeviceArray:
+    """Like a CuPy array, it never turns into a NumPy array by itself."""
+
+    __cuda_array_interface__ = None
+
+    def __init__(self, memory):
+        self.memory, self.shape, self.dtype, self.flags = memory, memory.shape, memory.dtype, memory.flags
+
+    def get(self):
+        return self.memory.copy()
+
+    def view(self, dtype):
+        return DeviceArray(self.memory.view(dtype))
+
+    def __getitem__(self, index):
+        return DeviceArray(self.memory[index])
+
+    def __len__(self):
+        return len(self.memory)
+
+    def __array__(self, *args, **kwargs):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed.")
+
+
+class RawKernel:
+    reverse = False
+
+    def __init__(self, code, name, options=()):
+        self.code, self.name = code, name
+
+    def compile(self):
+        (library,) = Compiler().load([f"{SHIM}\n{self.code}\nHOST_ENTRY({self.name})\n"])
+        self.entry = library.launch
+        self.entry.restype = ctypes.c_bool
+
+    def __call__(self, grid, block, args):
+        (blocks,), (threads,) = grid, block
+        assert 0 < blocks < 2**31 and 0 < threads <= 1024
+        values = [_as_cupy_passes(argument) for argument in args]
+        fits = self.entry(
+            blocks,
+            threads,
+            (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values)),
+            (ctypes.c_size_t * len(values))(*(value.nbytes for value in values)),
+            ctypes.c_size_t(len(values)),
+            self.reverse,
+            "__syncthreads" in self.code,
+        )
+        assert fits, f"the arguments do not fit {self.name}"
+
+
+def _as_cupy_passes(argument):
+    if isinstance(argument, DeviceArray):
+        return np.array(argument.memory.ctypes.data, np.uintp)
+    assert not isinstance(argument, np.ndarray), "a host array was handed to a kernel"
+    return np.array(argument)
+
+
+def install(monkeypatch, *, reverse=False):
+    runtime = SimpleNamespace(
+        getDevice=lambda: 0,
+        getDeviceProperties=lambda device: {"name": b"the host"},
+        memGetInfo=lambda: (1 << 30, 1 << 31),
+    )
+    cupy = SimpleNamespace(
+        RawKernel=RawKernel,
+        zeros=lambda shape, dtype: DeviceArray(np.zeros(shape, dtype)),
+        asarray=lambda array, order: DeviceArray(np.array(array, order=order)),
+        get_default_memory_pool=lambda: SimpleNamespace(free_bytes=lambda: 0),
+        cuda=SimpleNamespace(runtime=runtime),
+    )
+    monkeypatch.setitem(sys.modules, "cupy", cupy)
+    monkeypatch.setattr(RawKernel, "reverse", reverse)
+    return cupy

@@ -1,0 +1,28 @@
+"""Compiles with NVRTC as CuPy would, without a device. This is the one use of CuPy's private API."""
+
+import io
+
+import pytest
+
+from porosynth.backends.cuda import OPTIONS
+from porosynth.backends.sources import joined_source
+
+
+def compile_variant(variant, architecture, method):
+    """The PTX or the cubin, and the compiler's log."""
+    pytest.importorskip("cupy", reason="CuPy is not installed; scripts/test installs it on Linux")
+    from cupy._core.core import assemble_cupy_compiler_options
+    from cupy.cuda.compiler import _NVRTCProgram
+
+    source = joined_source(f"{variant.kernel.name}.cu", variant.constants)
+    target = "sm" if method == "cubin" else "compute"
+    options = (
+        *assemble_cupy_compiler_options(OPTIONS),
+        "-ftz=true",
+        f"-arch={target}_{architecture}",
+        "--device-as-default-execution-space",
+        "--ptxas-options=-v",
+    )
+    log = io.StringIO()
+    code, _ = _NVRTCProgram(source, "kernel.cu", method=method).compile(options, log)
+    return code, log.getvalue()

@@ -1,0 +1,24 @@
+"""The program that test_sanitizers.py runs under the sanitizers."""
+
+import sys
+
+import numpy as np
+import pytest
+
+import porosynth
+from porosynth.backends.choice import start_backend
+from porosynth.backends.philox import philox
+from tests.cuda import host
+from tests.materials import blobs
+
+host.install(pytest.MonkeyPatch())
+name, task = sys.argv[1:]
+if task == "overrun":
+    with start_backend(name, (), threads=2) as backend:
+        backend.launch(philox.variant(), 1001, words=backend.zeros((1000, 4), np.uint32), key=0)
+else:
+    model = porosynth.train(blobs((64, 64)))
+    for size in [(1, 1), (3, 131), (67, 2), (300, 257)]:
+        got = porosynth.sample(model, size, seed=1, effort=0.2, backend=name, threads=2)
+        wanted = porosynth.sample(model, size, seed=1, effort=0.2, backend="numpy")
+        np.testing.assert_array_equal(got.get() if name == "cuda" else got, wanted)

@@ -1,0 +1,76 @@
+"""What can be proved of the CUDA kernels from their text and from the real compiler."""
+
+import re
+
+import numpy as np
+import pytest
+
+import porosynth
+from porosynth.backends.philox import philox
+from porosynth.backends.sources import FOLDER
+from porosynth.hierarchy.sampling import kernels_for
+from tests.cuda.nvrtc import compile_variant
+from tests.materials import blobs
+
+MODELS = [porosynth.train(blobs((32, 32)).astype(f"u{size}")) for size in (1, 2, 4, 8)]
+VARIANTS = list(dict.fromkeys([philox.variant(), *(v for model in MODELS for v in kernels_for(model))]))
+KERNELS = {variant.kernel.name: variant.kernel for variant in VARIANTS}
+
+each_variant = pytest.mark.parametrize(
+    "variant", VARIANTS, ids=lambda v: f"{v.kernel.name}{dict(v.constants)}"
+)
+
+
+def test_every_wrapper_is_checked_here():
+    assert {path.stem for path in FOLDER.glob("*.cu")} == KERNELS.keys()
+    assert {path.stem for path in FOLDER.glob("*.cpp")} == {*KERNELS, "team"}
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_both_wrappers_call_the_same_function_of_one_header(name):
+    defined = set(re.findall(r"^INLINE \w+ (\w+)\(", (FOLDER / f"{name}.h").read_text(), re.M))
+    called = []
+    for suffix in ("cu", "cpp"):
+        wrapper = (FOLDER / f"{name}.{suffix}").read_text()
+        assert set(re.findall(r'#include "(.+)"', wrapper)) - {"team.h"} == {f"{name}.h"}
+        called.append(defined & set(re.findall(r"\w+", wrapper)))
+    assert len(called[0]) == 1
+    assert called[0] == called[1]
+
+
+def test_only_the_platform_header_knows_which_processor_it_is_for():
+    assert [path.name for path in FOLDER.iterdir() if re.search(r"#\s*if", path.read_text())] == [
+        "platform.h"
+    ]
+
+
+@pytest.mark.parametrize("suffix", ["cu", "cpp"])
+@pytest.mark.parametrize("name", KERNELS)
+def test_wrappers_have_the_declared_names_and_types(name, suffix):
+    text = re.search(rf"void {name}\((.*?)\)", (FOLDER / f"{name}.{suffix}").read_text(), re.S)[1]
+    found = [part.strip().removeprefix("const ") for part in text.removeprefix("Team* team,").split(",")]
+    assert found == [
+        f"{np.dtype(scalar).kind}{8 * np.dtype(scalar).itemsize}{'*' * pointer} {parameter}"
+        for parameter, (scalar, pointer) in KERNELS[name].parameters.items()
+    ]
+
+
+@each_variant
+@pytest.mark.parametrize("architecture", [75, 80, 90, 100])
+def test_nvrtc_keeps_everything_in_registers(variant, architecture):
+    cubin, log = compile_variant(variant, architecture, "cubin")
+    assert cubin.startswith(b"\x7fELF")
+    usage = re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads", log)
+    assert set(usage) == {("0", "0", "0")}, log
+    assert "warning" not in log
+
+
+@each_variant
+def test_ptx_parameters_match_the_signature(variant):
+    ptx, _ = compile_variant(variant, 80, "ptx")
+    entry = re.search(rf"\.entry {variant.kernel.name}\((.*?)\)", ptx.decode(), re.S)[1]
+    declared = [
+        64 if pointer else 8 * np.dtype(t).itemsize for t, pointer in variant.kernel.parameters.values()
+    ]
+    assert [int(bits) for bits in re.findall(r"\.param \.[usb](\d+)", entry)] == declared
+    assert entry.count(".param") == len(declared)

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from skimage.measure import euler_number, label
+
+import porosynth
+from porosynth.hierarchy.sampling import synthesise
+from tests.materials import blobs, interface_density
+
+
+@settings(max_examples=6)
+@given(shape=st.tuples(st.integers(1, 200), st.integers(1, 200)), seed=st.integers(0, 2**64 - 1))
+def test_every_backend_gives_the_reference_bytes(backend, model, shape, seed):
+    image = synthesise(model, shape, seed=seed, effort=0.3, backend=backend, progress=lambda share: None)
+    wanted = porosynth.sample(model, shape, seed=seed, effort=0.3, backend="numpy")
+    np.testing.assert_array_equal(backend.download(image), wanted, strict=True)
+
+
+def test_threads_change_nothing_and_the_seed_everything(model):
+    wanted = porosynth.sample(model, (700, 900), seed=1, backend="numpy")
+    for threads in (1, 2, 7):
+        assert (porosynth.sample(model, (700, 900), seed=1, backend="cpu", threads=threads) == wanted).all()
+    for seed in (2, 1 + 2**32):
+        agreement = (porosynth.sample(model, (700, 900), seed=seed) == wanted).mean()
+        assert agreement == pytest.approx(0.3**2 + 0.7**2, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("sigma", "porosity"),
+    [(0.7, 0.5), (1.5, 0.5), (1.5, 0.15), (2, 0.02), (4, 0.4), ((1.5, 3), 0.3)],
+)
+def test_a_sample_is_like_its_material(sigma, porosity):
+    """Fine grains make the feedback oscillate if its gains are too high, and sparse pores clump."""
+    real = blobs((512, 512), sigma, porosity)
+    new = porosynth.sample(porosynth.train(real), 1024, seed=0)
+    assert (new == 0).mean() == pytest.approx(porosity, abs=0.001)
+    for axis in (0, 1):
+        assert interface_density(new, axis) == pytest.approx(interface_density(real, axis), rel=0.04)
+        for lag in (2, 5, 10, 30):
+            covariances = [np.corrcoef(x.ravel(), np.roll(x, lag, axis).ravel())[0, 1] for x in (real, new)]
+            assert covariances[1] == pytest.approx(covariances[0], abs=0.08)
+        # Interfaces lie between blocks no more often than within them.
+        changes = np.moveaxis(np.diff(new, axis=axis) != 0, axis, 0)
+        assert changes[::2].mean() == pytest.approx(changes[1::2].mean(), rel=0.1)
+    pores = label(real == 0, connectivity=1).max()
+    euler = [euler_number(x == 0, connectivity=1) for x in (real, new[:512, :512])]
+    assert euler[1] == pytest.approx(euler[0], abs=0.15 * pores)
+
+
+@pytest.mark.parametrize("shape", [(130, 130), (101, 333), (65, 1000)])
+def test_the_cropped_sample_has_the_porosity(model, shape):
+    for seed in range(3):
+        assert (porosynth.sample(model, shape, seed=seed) == 0).mean() == pytest.approx(0.3, abs=0.004)
+
+
+def test_small_samples_are_not_speckled(image, model):
+    densities = [interface_density(porosynth.sample(model, 128, seed=seed), 0) for seed in range(4)]
+    assert np.mean(densities) == pytest.approx(interface_density(image, 0), rel=0.06)
+
+
+def test_a_sample_that_needs_no_padding_has_no_seam(model):
+    new = porosynth.sample(model, (2 ** (model.scales + 1), 8192), seed=0)
+    assert (new[0] != new[-1]).mean() == pytest.approx(interface_density(new, 0), rel=0.2)
+
+
+@pytest.mark.parametrize(
+    "odd",
+    [
+        np.indices((40, 40)).sum(axis=0) % 2,
+        np.indices((40, 40))[0] // 4 % 2,
+        np.indices((64, 64))[1] // 32,
+        np.pad([[1]], 20),
+        np.pad([[1]], (0, 40)),
+    ],
+    ids=["checkerboard", "layers", "halves", "one speck", "a speck in the corner"],
+)
+def test_degenerate_images_still_sample_alike(odd):
+    model = porosynth.train(odd)
+    new = porosynth.sample(model, 256, seed=0, backend="cpu")
+    assert (new == porosynth.sample(model, 256, seed=0, backend="numpy")).all()
+    assert new.mean() == pytest.approx(odd.mean(), abs=0.02)

@@ -1,0 +1,27 @@
+"""Images to train on, and plain measures of them that share no code with porosynth."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def blobs(shape=(160, 160), sigma=2.0, porosity=0.3, seed=0):
+    """A thresholded Gaussian random field, with 0 as pore."""
+    field = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=shape), sigma, mode="wrap")
+    return (field > np.quantile(field, porosity)).astype(np.uint8)
+
+
+def interface_density(image, axis):
+    return (np.diff(image, axis=axis) != 0).mean()
+
+
+def reference_file(name):
+    """A file of the reference images and tools, which are kept beside the checkout."""
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"../shared/{name} is absent")
+    return path

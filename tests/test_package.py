@@ -1,0 +1,70 @@
+import ast
+import doctest
+import os
+import re
+import subprocess
+import sys
+import zipfile
+
+import pytest
+import tifffile
+
+import porosynth
+from tests.materials import ROOT
+
+# Each layer imports only from those after it.
+LAYERS = ["cli", "api", "hierarchy", "io", "backends"]
+
+
+def test_a_wheel_built_from_the_source_archive_runs_outside_the_checkout(folder, model):
+    subprocess.run([sys.executable, "-m", "build", "--no-isolation", "-o", "dist", ROOT], check=True)
+    with zipfile.ZipFile(next(folder.glob("dist/*.whl"))) as wheel:
+        wheel.extractall("site")
+    assert {path.name.split("-")[0] for path in (folder / "site").iterdir()} == {"porosynth"}
+
+    program = (
+        "import porosynth, porosynth.backends.sources as s; print(s.FOLDER);"
+        "porosynth.sample(porosynth.train('image.tif'), 64, seed=1, backend='cpu', output='new.tif')"
+    )
+    environment = os.environ | {"PYTHONPATH": str(folder / "site")}
+    printed = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
+    assert printed.strip() == str(folder.resolve() / "site/porosynth/_kernels")
+    assert (tifffile.imread("new.tif") == porosynth.sample(model, 64, seed=1)).all()
+
+
+def test_heavy_packages_wait_until_they_are_used():
+    program = "import sys, porosynth.cli; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert not {"skimage", "scipy", "cupy", "tifffile", "imagecodecs"} & set(loaded)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_one_way(layer):
+    for path in (ROOT / "porosynth" / layer).rglob("*.py"):
+        modules = [
+            node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)
+        ]
+        used = {module.split(".")[1] for module in modules if module.startswith("porosynth.")}
+        assert not used & set(LAYERS[: LAYERS.index(layer)]), path
+
+
+@pytest.mark.parametrize("name", ["train", "sample", "info", "check", "write_image"])
+def test_docstring_examples_run(folder, image, name):
+    (examples,) = doctest.DocTestFinder().find(
+        getattr(porosynth, name), globs={"porosynth": porosynth, "image": image}
+    )
+    failed, attempted = doctest.DocTestRunner().run(examples)
+    assert (failed, attempted > 0) == (0, True)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
+def test_the_python_in_the_docs_runs(folder, page):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)
+    assert blocks
+    exec("\n".join(blocks), {})
+
+
+def test_the_demo_leaves_a_sample_and_a_picture(folder):
+    subprocess.run([sys.executable, ROOT / "scripts/demo.py", "--size", "600", "--folder", "out"], check=True)
+    assert porosynth.read_image("out/sample.tif").shape == (600, 600)
+    assert (folder / "out/side_by_side.png").read_bytes().startswith(b"\x89PNG")

@@ -12,7 +12,7 @@ using Patterns = u16[4][4][LANES];
 // Draws one cell of each block anew. A state's energy is its own, plus those of the patterns that it
 // would give the nine windows that hold the cell.
 template <int N, int CHILD>
-INLINE void update_cell(const i32* energies, const u32 (&random)[LANES], u16 (&cells)[4][LANES],
+INLINE void update_cell(const i32* energies, i32 bar, const u32 (&random)[LANES], u16 (&cells)[4][LANES],
                         Patterns& patterns) {
   constexpr int top = CHILD / 2, left = CHILD % 2;
 
@@ -39,7 +39,7 @@ INLINE void update_cell(const i32* energies, const u32 (&random)[LANES], u16 (&c
     UNROLL for (u32 state = 0; state < N; state++) {
       // A grey parent's children may not all be one phase (Campaigne 2012, Eq. 3.6).
       const bool barred = state != GREY && ((a ^ state) | (b ^ state) | (c ^ state)) == 0;
-      energy[state] = sums[state][lane] + energies[Bins<N>::FIRST_STATE + state] + (barred ? BARRED : 0);
+      energy[state] = sums[state][lane] + energies[Bins<N>::FIRST_STATE + state] + (barred ? bar : 0);
     }
     cells[CHILD][lane] = draw_state(energy, random[lane]);
   }
@@ -65,10 +65,11 @@ INLINE void recount(const Grid& grid, i64 y, i64 x, const Patterns& from, const 
   }
 }
 
-// Updates the `live` blocks, at most LANES, whose (y, x) stand at `free`.
+// Updates the `live` blocks, at most LANES, whose (y, x) stand at `free`. If `relaxed`, a block may
+// become all one phase.
 template <int N>
-INLINE void update_blocks(const Grid grid, const u32* free, int live, const i32* energies, u64* counts, u64 seed,
-                          u32 scale, u32 sweep) {
+INLINE void update_blocks(const Grid grid, const u32* free, int live, const i32* energies, u64* counts,
+                          u32 relaxed, u64 seed, u32 scale, u32 sweep) {
   u32 ys[LANES], xs[LANES];
   u16 around[3][3][LANES];
   EACH_LANE {
@@ -94,10 +95,11 @@ INLINE void update_blocks(const Grid grid, const u32* free, int live, const i32*
   u16 cells[4][LANES];
   UNROLL for (int child = 0; child < 4; child++) EACH_LANE cells[child][lane] = cell_of(around[1][1][lane], child);
 
-  update_cell<N, 0>(energies, random[0], cells, patterns);
-  update_cell<N, 1>(energies, random[1], cells, patterns);
-  update_cell<N, 2>(energies, random[2], cells, patterns);
-  update_cell<N, 3>(energies, random[3], cells, patterns);
+  const i32 bar = relaxed ? 0 : BARRED;
+  update_cell<N, 0>(energies, bar, random[0], cells, patterns);
+  update_cell<N, 1>(energies, bar, random[1], cells, patterns);
+  update_cell<N, 2>(energies, bar, random[2], cells, patterns);
+  update_cell<N, 3>(energies, bar, random[3], cells, patterns);
 
   u16 blocks[LANES];
   EACH_LANE blocks[lane] = cells[0][lane] | cells[1][lane] << 2 | cells[2][lane] << 4 | cells[3][lane] << 6;

@@ -10,6 +10,10 @@ constexpr int GAIN_BITS = 16;
 constexpr i64 ONE = 1 << GAIN_BITS;
 constexpr i64 INTEGRAL_LIMIT = 12 * ONE;
 
+// For a state that the scale should not have at all. It outweighs any nine patterns, since one stray cell
+// of a phase at a coarse scale would freeze into a large false grain.
+constexpr i64 FORBIDDEN = 512 * ONE;
+
 struct Controller {
   i64 cushion;     // Added to a pattern's count and target, so that rare patterns steer gently.
   i64 penalty;     // Added to the energy of every pattern whose target is 0.
@@ -37,7 +41,7 @@ INLINE void steer_bin(i64 bin, i64 bins, i64 patterns, const u64* counts, i64 sh
     integrals[bin] = i32(energy);
     energy += proportional_gain * error >> GAIN_BITS;
   }
-  if (is_pattern && target == 0) energy += controller.penalty;
+  if (target == 0) energy += is_pattern ? controller.penalty : FORBIDDEN;
   // Even a store of the same value would evict the bin from every other core's cache.
   energy >>= GAIN_BITS - ENERGY_BITS;
   if (energies[bin] != energy) energies[bin] = i32(energy);

@@ -26,11 +26,11 @@ PATTERN_INTEGRAL_GAIN = 0.11
 PATTERN_PROPORTIONAL_GAIN = 0.22
 STATE_INTEGRAL_GAIN = 2.0
 STATE_PROPORTIONAL_GAIN = 3.0
-FADE = 0.5
+FADE = 0.3
 
 # Feedback meets an unwanted pattern only once it appears, and a small sample shows few at a time.
 # So all of them are cooled away together, by a penalty that grows to this.
-FINAL_PENALTY = 2.5
+FINAL_PENALTY = 2.0
 
 # Patterns with less than this share of the windows count as rare.
 RARE = 1e-5
@@ -43,13 +43,14 @@ def anneal(
     *,
     crop: tuple[int, int],
     sweeps: int,
+    relaxed: bool,
     seed: int,
     backend: Backend,
     advance: Callable[[], None],
 ) -> None:
     """Update the free blocks until the top left `crop` pixels follow the histogram.
 
-    `advance` is called after each colour of each sweep.
+    If `relaxed`, a block may become all one phase. `advance` is called after each colour of each sweep.
     """
     states = states_at(grid.scale)
     bins, free_count = bin_count(states), sum(map(len, free))
@@ -82,6 +83,7 @@ def anneal(
                 len(free[colour]),
                 free=free[colour],
                 energies=energies,
+                relaxed=relaxed,
                 seed=seed,
                 scale=grid.scale,
                 sweep=sweep,

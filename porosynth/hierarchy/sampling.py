@@ -41,6 +41,8 @@ def synthesise(
             histogram,
             crop=shape,
             sweeps=sweeps[grid.scale],
+            # The start is grey by assumption only: a small image may run out before its structures do.
+            relaxed=grid.scale == model.scales - 1,
             seed=seed,
             backend=backend,
             advance=lambda: progress(shares.pop()),

@@ -7,14 +7,14 @@ logarithm, or a sum of floats, could differ in its last bit, and one bit would c
 import numpy as np
 from numpy.typing import NDArray
 
-from porosynth.hierarchy.kernels.blocks import ALIGNMENTS, FILLED, bin_count, unpack, window_bins
-from porosynth.hierarchy.kernels.steer import COUNT_BITS, ONE
+from porosynth.hierarchy.kernels.blocks import ALIGNMENTS, FILLED, bin_count, cells_in, unpack, window_bins
+from porosynth.hierarchy.kernels.steer import COUNT_BITS, INTEGRAL_LIMIT, ONE
 from porosynth.hierarchy.model import Histogram
 
 FROZEN_KINDS = 16
 
 # Nine windows hold each cell, so a slope of 1/9 would already freeze the random start where it stands.
-STARTING_SLOPE = 0.05
+STARTING_SLOPE = 0.02
 
 
 def target_counts(histogram: Histogram, frozen: NDArray[np.int64], quads: int) -> NDArray[np.int64]:
@@ -40,13 +40,24 @@ def target_counts(histogram: Histogram, frozen: NDArray[np.int64], quads: int) -
 
 
 def starting_integrals(targets: NDArray[np.int64], states: int, floor: int) -> NDArray[np.int32]:
-    """Energies that fall gently with log(target + floor), and are 0 for the mean window and the states."""
-    # log2 by straight lines between the powers of two, which is near enough for a first guess.
-    mantissa, exponent = np.frexp(targets[:-states] + floor)
-    energies = (-STARTING_SLOPE * ONE * (exponent + 2 * mantissa)).astype(np.int64)
-    weights = _shared_out(1 << 12, targets[:-states])
-    energies -= int(weights @ energies) // max(1, int(weights.sum()))
-    return np.concatenate([energies, np.zeros(states, np.int64)]).astype(np.int32)
+    """Energies that fall gently with a pattern's log(target + floor), and are 0 for the mean window.
+
+    The states' energies alone would draw them in their target shares. Without that a rare phase
+    begins as common as any, and its clusters freeze in before feedback can dissolve them.
+    """
+    wanted = targets[:-states]
+    patterns = (-STARTING_SLOPE * ONE * _log2(wanted + floor)).astype(np.int64)
+    weights = _shared_out(1 << 12, wanted)
+    patterns -= int(weights @ patterns) // max(1, int(weights.sum()))
+    shares = _log2(cells_in(wanted, states) + 1)
+    cells = np.minimum((shares.max() - shares) * ONE, INTEGRAL_LIMIT)
+    return np.concatenate([patterns, cells]).astype(np.int32)
+
+
+def _log2(values: NDArray[np.int64]) -> NDArray[np.float64]:
+    """By straight lines between the powers of two, which is near enough for a first guess."""
+    mantissa, exponent = np.frexp(values)
+    return np.asarray(exponent + 2 * mantissa - 2)
 
 
 def _shared_out(total: int, weights: NDArray[np.int64]) -> NDArray[np.int64]:

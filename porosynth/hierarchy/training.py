@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from porosynth.hierarchy.kernels.blocks import GREY, states_at, window_patterns
+from porosynth.hierarchy.kernels.blocks import GREY, cells_in, states_at, window_patterns
 from porosynth.hierarchy.model import Histogram
 
 SMALLEST_SIDE = 32
 
 # A scale needs this many of its cells along each side of every image.
-_FEWEST_CELLS = 4
+_FEWEST_CELLS = 6
 
 # A scale that is grey but for less than this share has nothing to teach.
 _LEAST_FROZEN = 1e-3
@@ -47,10 +47,10 @@ def learn_histograms(
 
     histograms = [Histogram(patterns[0], np.array([pixels - ones, ones], np.int64))]
     for counts in patterns[1:]:
-        centres = counts.reshape(3**4, 3, 3**4).sum(axis=(0, 2))
-        if centres[:GREY].sum() < _LEAST_FROZEN * centres.sum():
+        cells = cells_in(counts, states=3)
+        if cells[:GREY].sum() < _LEAST_FROZEN * cells.sum():
             break
-        histograms.append(Histogram(counts, centres))
+        histograms.append(Histogram(counts, cells))
     return tuple(histograms)
 
 

@@ -6,11 +6,9 @@ import pytest
 import tifffile
 
 import porosynth
-from tests.materials import reference_file
+from tests.materials import ROOT, reference_file
 
-LIMITS = dict(
-    fraction=0.004, s2=0.025, chord=0.07, size=0.04, surface=0.04, euler=0.12, grid=0.07, copied=0.01
-)  # noqa: C408
+LIMITS = runpy.run_path(str(ROOT / "scripts/bench.py"))["FIDELITY_LIMITS"]
 
 
 @pytest.mark.parametrize("name", ["berea_slice", "foam_1", "li_sandstone", "li_carbonate"])

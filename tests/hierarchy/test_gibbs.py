@@ -14,7 +14,7 @@ from tests.hierarchy import plain
 HALVING = 2048
 
 
-def run(backend, cells, colours, energies, states, sweeps, counted=None, seed=5):
+def run(backend, cells, colours, energies, states, sweeps, counted=None, seed=5, relaxed=False):
     """The cells after the sweeps, and the change in the counts."""
     blocks = backend.upload(plain.to_blocks(cells))
     counts = backend.zeros((3, len(energies)), np.uint64)
@@ -33,6 +33,7 @@ def run(backend, cells, colours, energies, states, sweeps, counted=None, seed=5)
             energies=energies,
             counts=counts,
             shards=3,
+            relaxed=relaxed,
             seed=seed,
             scale=1,
             sweep=sweep,
@@ -40,16 +41,19 @@ def run(backend, cells, colours, energies, states, sweeps, counted=None, seed=5)
     return plain.to_cells(backend.download(blocks)), backend.download(counts).sum(axis=0).astype(np.int64)
 
 
-def allowed_children(states):
+def allowed_children(states, relaxed):
     every = product(range(states), repeat=4)
-    return np.array([four for four in every if set(four) not in ({0}, {1})]).reshape(-1, 2, 2)
+    return np.array([four for four in every if relaxed or set(four) not in ({0}, {1})]).reshape(-1, 2, 2)
 
 
-@pytest.mark.parametrize(("states", "free"), [(3, [(1, 1)]), (2, [(0, 1), (1, 1)]), (2, [(1, 1), (2, 2)])])
-def test_frequencies_match_exact_enumeration(backend, states, free):
+@pytest.mark.parametrize(
+    ("states", "free", "relaxed"),
+    [(3, [(1, 1)], False), (3, [(1, 1)], True), (2, [(0, 1), (1, 1)], False), (2, [(1, 1), (2, 2)], False)],
+)
+def test_frequencies_match_exact_enumeration(backend, states, free, relaxed):
     rng = np.random.default_rng(states)
     energies = rng.normal(0, 0.2 * HALVING, 4 * states**9 + states).astype(int)
-    tile, options = rng.integers(0, states, (8, 8)), allowed_children(states)
+    tile, options = rng.integers(0, states, (8, 8)), allowed_children(states, relaxed)
 
     outcomes = np.repeat(tile[..., None], len(options) ** len(free), axis=2)
     for k, choice in enumerate(product(options, repeat=len(free))):
@@ -61,7 +65,9 @@ def test_frequencies_match_exact_enumeration(backend, states, free):
     # Copies of the tile lie too far apart to interact, so each is one draw.
     corners = 4 * np.argwhere(np.ones((120, 120)))
     start = np.tile(outcomes[..., 0], (120, 120))
-    cells, _ = run(backend, start, [corners + block for block in free], energies, states, sweeps=20)
+    cells, _ = run(
+        backend, start, [corners + block for block in free], energies, states, sweeps=20, relaxed=relaxed
+    )
     drawn = cells.reshape(120, 8, 120, 8).swapaxes(1, 2).reshape(-1, 64)
     index = {outcome.tobytes(): k for k, outcome in enumerate(outcomes.reshape(64, -1).T.astype(np.uint8))}
     seen = np.bincount([index[row.tobytes()] for row in drawn.astype(np.uint8)], minlength=len(index))

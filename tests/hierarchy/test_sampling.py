@@ -70,13 +70,19 @@ def test_a_sample_that_needs_no_padding_has_no_seam(model):
         np.indices((40, 40)).sum(axis=0) % 2,
         np.indices((40, 40))[0] // 4 % 2,
         np.indices((64, 64))[1] // 32,
-        np.pad([[1]], 20),
         np.pad([[1]], (0, 40)),
     ],
-    ids=["checkerboard", "layers", "halves", "one speck", "a speck in the corner"],
+    ids=["checkerboard", "layers", "halves", "a speck in the corner"],
 )
 def test_degenerate_images_still_sample_alike(odd):
     model = porosynth.train(odd)
     new = porosynth.sample(model, 256, seed=0, backend="cpu")
     assert (new == porosynth.sample(model, 256, seed=0, backend="numpy")).all()
     assert new.mean() == pytest.approx(odd.mean(), abs=0.02)
+
+
+@pytest.mark.parametrize("real", [np.pad([[1]], 20), np.random.default_rng(0).random((256, 256)) < 0.001])
+def test_a_rare_phase_grows_no_false_grains(real):
+    for seed in range(3):
+        new = porosynth.sample(porosynth.train(real), 1024, seed=seed)
+        assert new.mean() == pytest.approx(real.mean(), rel=0.1)

@@ -16,7 +16,7 @@ def test_histograms_match_a_count_window_by_window(monkeypatch, shape, band):
     monkeypatch.setattr(training, "_BAND_CELLS", band)
     image = blobs(shape, sigma=4)
     histograms = histograms_of(porosynth.train(image))
-    assert len(histograms) == 4
+    assert len(histograms) == 3
     for scale, histogram in enumerate(histograms):
         cell, states = 2**scale, 3 if scale else 2
         wanted = np.zeros(states**9, int)
@@ -36,14 +36,14 @@ def test_white_noise_has_binomial_histograms():
     # A cell of 8 × 8 is one phase once in a million, which is too rare to make a scale.
     assert len(histograms) == 3
     for scale in (1, 2):
-        cells = histograms[scale].cells / image.size
+        cells = histograms[scale].cells / histograms[scale].cells.sum()
         np.testing.assert_allclose(cells[:2], [0.2 ** (4**scale), 0.8 ** (4**scale)], atol=0.003)
 
 
 def test_thinning_the_shifts_barely_changes_the_histograms(monkeypatch):
     image = blobs((701, 650), sigma=10)
     every = histograms_of(porosynth.train(image))
-    monkeypatch.setattr(training, "_ENOUGH_WINDOWS", 1)
+    monkeypatch.setattr(training, "_ENOUGH_WINDOWS", 20_000)
     thinned = histograms_of(porosynth.train(image))
     assert thinned[4].patterns.sum() == 176 * 163
     for a, b in zip(every, thinned, strict=True):

@@ -16,8 +16,8 @@ def test_format_1_opens_whole():
     model = porosynth.load(ROOT / "tests/data/format_1.npz")
     np.testing.assert_array_equal(model.labels, np.uint16([7, 300]), strict=True)
     assert (model.pore, model.scales, model.pixel_size) == (300, 4, (2.5, 1.25, "um"))
-    assert model.hash == "sha256:174ef95afadcd24045fa69d975cdc3d787199cedc109216b57f2adf2b9c43213"
-    assert (porosynth.sample(model, 256, seed=0) == 300).mean() == pytest.approx(1 - 97 / 256, abs=0.005)
+    assert model.hash == "sha256:030893e94c8e530a1d8f9e3abb79a20cb10af55356e7eec7517c2559641e7bc9"
+    assert (porosynth.sample(model, 256, seed=0) == 300).mean() == pytest.approx(0.75, abs=0.005)
 
 
 def test_a_saved_model_is_the_same_file_and_the_same_model(folder, image, model):

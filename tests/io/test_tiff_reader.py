@@ -52,7 +52,7 @@ def test_byte_order_and_a_thumbnail_change_nothing(folder):
 
 def test_a_stack_reads_the_same_however_it_was_saved(folder):
     tifffile.imwrite("imagej.tif", STACK, imagej=True)
-    tifffile.imwrite("ome.tif", STACK, ome=True)
+    tifffile.imwrite("ome.tif", STACK, ome=True, metadata={"axes": "ZYX"})
     tifffile.imwrite("plain.tif", STACK, metadata=None)
     for page in STACK:
         tifffile.imwrite("appended.tif", page, append=True)

@@ -33,6 +33,12 @@ def places(states: int) -> NDArray[np.int64]:
     return (states ** np.arange(9, dtype=np.int64)).reshape(3, 3)
 
 
+def cells_in(patterns: NDArray[np.int64], states: int) -> NDArray[np.int64]:
+    """How many cells have each state, in all the windows of a table of pattern counts."""
+    by_place = (patterns.reshape(-1, states, place).sum(axis=(0, 2)) for place in places(states).flat)
+    return np.asarray(sum(by_place), np.int64)
+
+
 def unpack(blocks: NDArray[np.uint8]) -> NDArray[np.uint8]:
     """The cells of a grid of blocks, which lies along the first two axes."""
     cells = np.empty((2 * blocks.shape[0], 2 * blocks.shape[1], *blocks.shape[2:]), np.uint8)

@@ -23,6 +23,7 @@ def gibbs(
     energies: I32Array,
     counts: U64Array,
     shards: I64,
+    relaxed: U32,
     seed: U64,
     scale: U32,
     sweep: U32,
@@ -46,7 +47,7 @@ def gibbs(
             energy += energies[-states:, None]
             # A grey parent's children may not all be one phase (Campaigne 2012, Eq. 3.6).
             siblings = np.array([cells[1 - i, j], cells[i, 1 - j], cells[1 - i, 1 - j]])
-            for phase in (0, 1):
+            for phase in () if relaxed else (0, 1):
                 energy[phase] += BARRED * (siblings == phase).all(axis=0)
             cells[i, j] = draw_state(energy, random[child])
             windows += cells[i, j] * reach

@@ -9,6 +9,7 @@ COUNT_BITS = 8
 GAIN_BITS = 16
 ONE = 1 << GAIN_BITS
 INTEGRAL_LIMIT = 12 * ONE
+FORBIDDEN = 512 * ONE
 
 
 @Kernel
@@ -44,4 +45,5 @@ def steer(
         np.where(is_pattern, pattern_proportional_gain, state_proportional_gain) * error >> GAIN_BITS
     )
     energies[:patterns][targets[:patterns] == 0] += penalty
+    energies[patterns:][targets[patterns:] == 0] += FORBIDDEN
     energies >>= GAIN_BITS - ENERGY_BITS

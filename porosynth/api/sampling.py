@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from porosynth._version import __version__
-from porosynth.backends.base import Backend
 from porosynth.backends.choice import open_backend
 from porosynth.backends.machine import free_memory, granted_cpus
 from porosynth.errors import PorosynthError
 from porosynth.hierarchy import sampling
 from porosynth.hierarchy.model import HierarchyModel, load
 from porosynth.io import tiff_writer
+from porosynth.io.arrays import as_image
 from porosynth.io.files import PathLike, check_output, readable_size
 
 log = logging.getLogger(__name__)
@@ -94,10 +94,15 @@ def sample(
     inputs = [] if isinstance(model, HierarchyModel) else [model]
     model = model if isinstance(model, HierarchyModel) else load(model)
 
+    # What can be refused without a backend is refused before one is compiled.
+    image_bytes = prod(shape) * model.labels.itemsize + _SPARE_BYTES
+    if output is not None or backend != "cuda":
+        _check_memory(shape, image_bytes, None)
+    if output is not None:
+        check_output(output, tiff_writer.SUFFIXES, inputs=inputs, size=_file_bytes(model, shape))
+
     with open_backend(backend, sampling.kernels_for(model), threads=threads) as engine:
-        _check_memory(model, shape, engine, downloaded=output is not None or backend != "cuda")
-        if output is not None:
-            check_output(output, tiff_writer.SUFFIXES, inputs=inputs, size=_file_bytes(model, shape))
+        _check_memory(shape, image_bytes + sampling.working_bytes(model, shape), engine.free_device_memory())
         log.info("Sampling with seed %d on the %s backend (%s).", seed, engine.name, engine.describe())
         image = sampling.synthesise(
             model,
@@ -107,12 +112,13 @@ def sample(
             backend=engine,
             progress=progress or (lambda share: None),
         )
-        result = image if backend == "cuda" else engine.download(image)
-        if output is not None:
-            pixels = engine.download(image) if backend == "cuda" else result
-            provenance = _provenance(model, pixels, seed=seed, effort=float(effort))
-            tiff_writer.write_tiff(output, pixels, model.pixel_size, provenance, threads=threads)
-    return result
+        if backend != "cuda":
+            image = engine.download(image)
+    if output is not None:
+        pixels = as_image(image, "the sample")
+        provenance = _provenance(model, pixels, seed=seed, effort=float(effort))
+        tiff_writer.write_tiff(output, pixels, model.pixel_size, provenance, threads=threads)
+    return image
 
 
 def parse_size(size: Any) -> sampling.Shape:
@@ -133,22 +139,15 @@ def _whole(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
-def _check_memory(model: HierarchyModel, shape: sampling.Shape, engine: Backend, *, downloaded: bool) -> None:
-    image = prod(shape) * model.labels.itemsize
-    total = image + sampling.working_bytes(model, shape) + _SPARE_BYTES
-    on_device = engine.free_device_memory()
-    budgets = [("memory", total, free_memory(), "")]
-    if on_device is not None:
-        budgets = [
-            ("GPU memory", total, on_device, ", use --backend cpu"),
-            ("memory", image * downloaded + _SPARE_BYTES, free_memory(), ""),
-        ]
-    for name, need, free, other_way in budgets:
-        if need > free:
-            raise PorosynthError(
-                f"a sample of {shape[0]} × {shape[1]} needs {readable_size(need)} of {name}, and "
-                f"{readable_size(free)} is free.\nAsk for a smaller size{other_way}, or use a larger machine."
-            )
+def _check_memory(shape: sampling.Shape, need: int, free_on_gpu: int | None) -> None:
+    free, name, other_way = free_on_gpu, "GPU memory", ", use --backend cpu"
+    if free is None:
+        free, name, other_way = free_memory(), "memory", ""
+    if need > free:
+        raise PorosynthError(
+            f"a sample of {shape[0]} × {shape[1]} needs at least {readable_size(need)} of {name}, and "
+            f"{readable_size(free)} is free.\nAsk for a smaller size{other_way}, or use a larger machine."
+        )
 
 
 def _file_bytes(model: HierarchyModel, shape: sampling.Shape) -> int:

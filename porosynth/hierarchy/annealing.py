@@ -24,8 +24,8 @@ from porosynth.hierarchy.targets import FROZEN_KINDS, starting_integrals, target
 # at once, begin to oscillate at about twice these. The integral gain fades so that overshoot dies out.
 PATTERN_INTEGRAL_GAIN = 0.11
 PATTERN_PROPORTIONAL_GAIN = 0.22
-STATE_INTEGRAL_GAIN = 2.0
-STATE_PROPORTIONAL_GAIN = 3.0
+STATE_INTEGRAL_GAIN = 2.5
+STATE_PROPORTIONAL_GAIN = 4.5
 FADE = 0.3
 
 # Feedback meets an unwanted pattern only once it appears, and a small sample shows few at a time.
@@ -34,6 +34,9 @@ FINAL_PENALTY = 2.0
 
 # Patterns with less than this share of the windows count as rare.
 RARE = 1e-5
+
+# A state's error is measured against at least this many cells. With fewer, one cell would swing it.
+FEW_CELLS = 64
 
 
 def anneal(
@@ -72,7 +75,7 @@ def anneal(
         "targets": backend.upload(targets),
         "integrals": backend.upload(starting_integrals(targets, states, floor=rare + 1)),
         "cushion": rare + (1 << COUNT_BITS) // 2,
-        "free_cells": max(1, 4 * free_count * rows * columns // (height * width)),
+        "free_cells": max(FEW_CELLS, 4 * free_count * rows * columns // (height * width)),
     }
     for sweep, colours in enumerate(colour_orders(sweeps, grid.scale, seed), start=1):
         schedule = gains(sweep / sweeps)

@@ -87,10 +87,9 @@ def test_a_mistake_ends_in_one_message_and_changes_no_file(folder, image, line, 
     Path("cut.tif").write_bytes(Path("image.tif").read_bytes()[:5000])
     tifffile.imwrite("grey.tif", np.arange(4096).reshape(64, 64).astype(np.uint8))
     tifffile.imwrite("stack.tif", np.array([image, image]))
-    porosynth.sample("model.npz", 1, backend="cpu")  # So that no notice of compiling comes first.
     before = {path: path.read_bytes() for path in folder.iterdir()}
 
-    result = run(line, CUDA_VISIBLE_DEVICES="")
+    result = run(line, CUDA_VISIBLE_DEVICES="", POROSYNTH_CACHE="cache")
     assert (result.returncode, result.stdout) == (1, "")
     assert re.fullmatch(r"error: .*\n( {7}.*\n)?", result.stderr)
     assert cause in result.stderr

@@ -54,6 +54,12 @@ def test_the_cropped_sample_has_the_porosity(model, shape):
         assert (porosynth.sample(model, shape, seed=seed) == 0).mean() == pytest.approx(0.3, abs=0.004)
 
 
+def test_a_sample_of_a_few_grains_keeps_the_porosity():
+    model = porosynth.train(blobs((400, 400), sigma=5, porosity=0.2))
+    porosities = [(porosynth.sample(model, 32, seed=seed) == 0).mean() for seed in range(20)]
+    np.testing.assert_allclose(porosities, 0.2, atol=0.03)
+
+
 def test_small_samples_are_not_speckled(image, model):
     densities = [interface_density(porosynth.sample(model, 128, seed=seed), 0) for seed in range(4)]
     assert np.mean(densities) == pytest.approx(interface_density(image, 0), rel=0.06)

@@ -128,8 +128,9 @@ def _pore_label(labels: NDArray[Any], pore: float | None) -> float:
     # NumPy compares a Python float in the labels' own precision, so 0.1 finds a float32 label.
     matches = labels if pore is None else labels[labels == pore]
     if not len(matches):
+        given = str(pore).removesuffix(".0")
         raise PorosynthError(
-            f"the pore label {str(pore).removesuffix('.0')} is not in the image, whose labels are {listed(labels)}."
+            f"the pore label {given} is not in the image, whose labels are {listed(labels)}."
         )
     label: float = matches[0].item()
     return label

@@ -56,8 +56,8 @@ def test_the_cropped_sample_has_the_porosity(model, shape):
 
 def test_a_sample_of_a_few_grains_keeps_the_porosity():
     model = porosynth.train(blobs((400, 400), sigma=5, porosity=0.2))
-    porosities = [(porosynth.sample(model, 32, seed=seed) == 0).mean() for seed in range(20)]
-    np.testing.assert_allclose(porosities, 0.2, atol=0.03)
+    porosities = [(porosynth.sample(model, 64, seed=seed) == 0).mean() for seed in range(20)]
+    np.testing.assert_allclose(porosities, 0.2, atol=0.01)
 
 
 def test_small_samples_are_not_speckled(image, model):

@@ -21,7 +21,7 @@ from porosynth.hierarchy.model import Histogram
 from porosynth.hierarchy.targets import FROZEN_KINDS, starting_integrals, target_counts
 
 # Gains, in halvings of probability for an error of 1. Fine-grained images, whose cells follow the table
-# at once, begin to oscillate at one and a half to two times these. The integral gain fades so that overshoot dies out.
+# at once, begin to oscillate at about twice these. The integral gain fades so that overshoot dies out.
 PATTERN_INTEGRAL_GAIN = 0.11
 PATTERN_PROPORTIONAL_GAIN = 0.22
 STATE_INTEGRAL_GAIN = 2.5

@@ -62,8 +62,12 @@ INLINE void find_patterns(const u16 (&blocks)[SIDE][SIDE][WIDTH],
     u16 triples[2 * SIDE][2 * SIDE - 2];
     UNROLL for (int y = 0; y < 2 * SIDE; y++) {
       u16 row[2 * SIDE];
-      UNROLL for (int x = 0; x < 2 * SIDE; x++) row[x] = cell_of(blocks[y / 2][x / 2][lane], y % 2 * 2 + x % 2);
-      UNROLL for (int x = 0; x < 2 * SIDE - 2; x++) triples[y][x] = row[x] + N * (row[x + 1] + N * row[x + 2]);
+      UNROLL for (int x = 0; x < 2 * SIDE; x++) {
+        row[x] = cell_of(blocks[y / 2][x / 2][lane], y % 2 * 2 + x % 2);
+      }
+      UNROLL for (int x = 0; x < 2 * SIDE - 2; x++) {
+        triples[y][x] = row[x] + N * (row[x + 1] + N * row[x + 2]);
+      }
     }
     UNROLL for (int y = 0; y < 2 * SIDE - 2; y++) {
       UNROLL for (int x = 0; x < 2 * SIDE - 2; x++) {

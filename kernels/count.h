@@ -30,7 +30,9 @@ INLINE void count_run(i64 item, const Grid grid, u64* counts, u64* frozen) {
       const u16 quad[2][2][1] = {{{a}, {b}}, {{c}, {d}}};
       u16 patterns[2][2][1];
       find_patterns<N>(quad, patterns);
-      UNROLL for (int k = 0; k < 4; k++) tally(counts + Bins<N>::alignment(k / 2, k % 2) + patterns[k / 2][k % 2][0], 1);
+      UNROLL for (int k = 0; k < 4; k++) {
+        tally(counts + Bins<N>::alignment(k / 2, k % 2) + patterns[k / 2][k % 2][0], 1);
+      }
     } else {
       tally(frozen + ((a & 1) | (b & 1) << 1 | (c & 1) << 2 | (d & 1) << 3), 1);
     }

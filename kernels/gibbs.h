@@ -28,7 +28,9 @@ INLINE void update_cell(const i32* energies, i32 bar, const u32 (&random)[LANES]
     UNROLL for (int k = 0; k < 9; k++) {
       const int y = top + k / 3, x = left + k % 3, place = Bins<N>::place(2 - k / 3, 2 - k % 3);
       const i32* const energy = energies + patterns[y][x][lane];
-      UNROLL for (int state = 0; state < N; state++) sum[state] += energy[Bins<N>::alignment(y, x) + state * place];
+      UNROLL for (int state = 0; state < N; state++) {
+        sum[state] += energy[Bins<N>::alignment(y, x) + state * place];
+      }
     }
     UNROLL for (int state = 0; state < N; state++) sums[state][lane] = sum[state];
   }
@@ -77,7 +79,9 @@ INLINE void update_blocks(const Grid grid, const u32* free, int live, const i32*
     const i64 y = ys[lane] = free[2 * item], x = xs[lane] = free[2 * item + 1];
     const i64 rows[3] = {before(y, grid.height), y, after(y, grid.height)};
     const i64 columns[3] = {before(x, grid.width), x, after(x, grid.width)};
-    UNROLL for (int k = 0; k < 9; k++) around[k / 3][k % 3][lane] = grid.blocks[rows[k / 3] * grid.width + columns[k % 3]];
+    UNROLL for (int k = 0; k < 9; k++) {
+      around[k / 3][k % 3][lane] = grid.blocks[rows[k / 3] * grid.width + columns[k % 3]];
+    }
   }
 
   u32 random[4][LANES];
@@ -91,9 +95,13 @@ INLINE void update_blocks(const Grid grid, const u32* free, int live, const i32*
 
   Patterns old_patterns, patterns;
   find_patterns<N>(around, old_patterns);
-  UNROLL for (int k = 0; k < 16; k++) EACH_LANE patterns[k / 4][k % 4][lane] = old_patterns[k / 4][k % 4][lane];
+  UNROLL for (int k = 0; k < 16; k++) {
+    EACH_LANE patterns[k / 4][k % 4][lane] = old_patterns[k / 4][k % 4][lane];
+  }
   u16 cells[4][LANES];
-  UNROLL for (int child = 0; child < 4; child++) EACH_LANE cells[child][lane] = cell_of(around[1][1][lane], child);
+  UNROLL for (int child = 0; child < 4; child++) {
+    EACH_LANE cells[child][lane] = cell_of(around[1][1][lane], child);
+  }
 
   const i32 bar = relaxed ? 0 : BARRED;
   update_cell<N, 0>(energies, bar, random[0], cells, patterns);

@@ -10,7 +10,8 @@ template <> struct Unsigned<8> { using Type = u64; };
 
 // A label is copied as its bits, so one kernel serves every type of a size. A run spans one row of pixels.
 template <int BYTES>
-INLINE void paint_run(i64 item, const u8* blocks, i64 width, u8* image, i64 columns, u64 label_0, u64 label_1) {
+INLINE void paint_run(i64 item, const u8* blocks, i64 width, u8* image, i64 columns, u64 label_0,
+                      u64 label_1) {
   using Label = typename Unsigned<BYTES>::Type;
   const Run run = run_of(item, (columns + 1) / 2);
   const u8* __restrict__ const row = blocks + run.y / 2 * width;

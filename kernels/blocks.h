@@ -58,6 +58,7 @@ struct Bins {
 template <int N, int SIDE, int WIDTH>
 INLINE void find_patterns(const u16 (&blocks)[SIDE][SIDE][WIDTH],
                           u16 (&patterns)[2 * SIDE - 2][2 * SIDE - 2][WIDTH]) {
+  constexpr int ROW = N * N * N;
   for (int lane = 0; lane < WIDTH; lane++) {
     u16 triples[2 * SIDE][2 * SIDE - 2];
     UNROLL for (int y = 0; y < 2 * SIDE; y++) {
@@ -71,7 +72,7 @@ INLINE void find_patterns(const u16 (&blocks)[SIDE][SIDE][WIDTH],
     }
     UNROLL for (int y = 0; y < 2 * SIDE - 2; y++) {
       UNROLL for (int x = 0; x < 2 * SIDE - 2; x++) {
-        patterns[y][x][lane] = triples[y][x] + N * N * N * (triples[y + 1][x] + N * N * N * triples[y + 2][x]);
+        patterns[y][x][lane] = triples[y][x] + ROW * (triples[y + 1][x] + ROW * triples[y + 2][x]);
       }
     }
   }

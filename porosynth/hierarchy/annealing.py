@@ -21,11 +21,12 @@ from porosynth.hierarchy.model import Histogram
 from porosynth.hierarchy.targets import FROZEN_KINDS, starting_integrals, target_counts
 
 # Gains, in halvings of probability for an error of 1. Fine-grained images, whose cells follow the table
-# at once, begin to oscillate at about twice these. The integral gain fades so that overshoot dies out.
+# at once, begin to oscillate, for some seeds, at little more than one and a half times these.
+# The patterns' integral gain fades so that overshoot dies out.
 PATTERN_INTEGRAL_GAIN = 0.11
 PATTERN_PROPORTIONAL_GAIN = 0.22
-STATE_INTEGRAL_GAIN = 2.5
-STATE_PROPORTIONAL_GAIN = 4.5
+STATE_INTEGRAL_GAIN = 1.5
+STATE_PROPORTIONAL_GAIN = 2.5
 FADE = 0.3
 
 # Feedback meets an unwanted pattern only once it appears, and a small sample shows few at a time.

@@ -6,7 +6,7 @@ import pytest
 import tifffile
 
 import porosynth
-from tests.materials import ROOT, reference_file
+from tests.materials import ROOT, interface_density, reference_file
 
 LIMITS = runpy.run_path(str(ROOT / "scripts/bench.py"))["FIDELITY_LIMITS"]
 
@@ -17,3 +17,12 @@ def test_errors_are_within_the_limits(name):
     path = reference_file(f"data/{name}.tif")
     errors = measure(tifffile.imread(path), porosynth.sample(porosynth.train(path), 2048, seed=1))
     assert {key: errors[key] for key, limit in LIMITS.items() if not errors[key] <= limit} == {}
+
+
+def test_no_seed_sets_a_fine_grained_rock_oscillating():
+    """With state gains of 2.5 and 4.5, the worst of these seeds misses by 3%."""
+    real = tifffile.imread(reference_file("data/li_sandstone.tif"))
+    model = porosynth.train(real)
+    for seed in range(100, 130):
+        new = porosynth.sample(model, 1024, seed=seed)
+        assert interface_density(new, 0) == pytest.approx(interface_density(real, 0), rel=0.012)

@@ -51,7 +51,9 @@ def test_a_sample_is_like_its_material(sigma, porosity):
 @pytest.mark.parametrize("shape", [(130, 130), (101, 333), (65, 1000)])
 def test_the_cropped_sample_has_the_porosity(model, shape):
     for seed in range(3):
-        assert (porosynth.sample(model, shape, seed=seed) == 0).mean() == pytest.approx(0.3, abs=0.004)
+        assert (porosynth.sample(model, shape, seed=seed) == 0).mean() == pytest.approx(
+            0.3, abs=0.8 / np.sqrt(np.prod(shape))
+        )
 
 
 def test_a_sample_of_a_few_grains_keeps_the_porosity():

@@ -37,10 +37,10 @@ def info(file: PathLike | None = None) -> dict[str, Any]:
     """
     if file is None:
         return _about_installation()
-    return about_model(load(file)) if is_archive(file) else _about_image(file) | about_sample(file)
+    return _about_model(load(file)) if is_archive(file) else _about_image(file) | about_sample(file)
 
 
-def about_model(model: HierarchyModel) -> dict[str, Any]:
+def _about_model(model: HierarchyModel) -> dict[str, Any]:
     return {
         "kind": KIND,
         "labels": model.labels.tolist(),

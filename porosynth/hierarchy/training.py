@@ -62,11 +62,12 @@ def pyramid(
     `pixels` counts all the training images, so that each is thinned, and so weighted, alike.
     """
     level, spacing, stride = phases, 1, 1
-    for _ in range(scales):
-        yield level, spacing, stride
+    yield level, spacing, stride
+    for _ in range(1, scales):
         level, spacing = coarsen(level, spacing), 2 * spacing
         if spacing > _FEWEST_SHIFTS and pixels // (2 * stride) ** 2 >= _ENOUGH_WINDOWS:
             level, spacing, stride = np.ascontiguousarray(level[::2, ::2]), spacing // 2, 2 * stride
+        yield level, spacing, stride
 
 
 def coarsen(level: NDArray[np.uint8], spacing: int) -> NDArray[np.uint8]:

@@ -30,7 +30,7 @@ def two_labels(images: Sequence[Image]) -> NDArray[Any]:
     found = [_labels_of(image) for image in images]
     labels = np.unique(np.concatenate(found))
     if len(labels) > 2:
-        odd = next(k for k, own in enumerate(found) if len(np.unique(np.concatenate(found[: k + 1]))) > 2)
+        odd = next(k for k in range(len(found)) if len(np.unique(np.concatenate(found[: k + 1]))) > 2)
         raise PorosynthError(
             f"{images[odd].name} has the labels {listed(found[odd])}, and the images before it have "
             f"{listed(np.unique(np.concatenate(found[:odd])))}.\nGive all images the same two labels."
@@ -45,9 +45,10 @@ def two_labels(images: Sequence[Image]) -> NDArray[Any]:
 
 def segment(images: Sequence[Image], threshold: float | str) -> list[Image]:
     """The images with 1 where they lie above the threshold, a value or ``"otsu"``, and 0 elsewhere."""
-    for image in images:
-        _check_finite(image, np.array([image.pixels.min(), image.pixels.max()]))
-    low, high = min(image.pixels.min() for image in images), max(image.pixels.max() for image in images)
+    ranges = [np.array([image.pixels.min(), image.pixels.max()]) for image in images]
+    for image, ends in zip(images, ranges, strict=True):
+        _check_finite(image, ends)
+    low, high = min(ends[0] for ends in ranges), max(ends[1] for ends in ranges)
     if str(threshold).lower() == "otsu":
         from skimage.filters import threshold_otsu
 

@@ -121,9 +121,9 @@ def _as_stack(series: "TiffPageSeries", path: PathLike) -> NDArray[Any]:
     if "S" in axes and pixels.shape[axes.index("S")] > 1:
         channels = np.moveaxis(pixels, axes.index("S"), 0)
         colours = channels[:3] if len(channels) > 2 else channels[:1]  # The rest is alpha.
-        if axes == "SYX" and series.kind == "shaped" and not (colours == colours[0]).all():
-            return channels  # tifffile saves an array of three or four slices as planes of colour.
         if not (colours == colours[0]).all():
+            if axes == "SYX" and series.kind == "shaped":
+                return channels  # tifffile saves an array of three or four slices as planes of colour.
             raise PorosynthError(f"{path} is in colour. Save its two phases as two grey levels.")
         if (channels[len(colours) :] != channels[-1].flat[0]).any() and (colours == colours.flat[0]).all():
             raise PorosynthError(f"{path} has its phases in its alpha channel. Save them as grey levels.")

@@ -2,20 +2,14 @@
 #pragma once
 #include "blocks.h"
 
-template <int BYTES> struct Unsigned;
-template <> struct Unsigned<1> { using Type = u8; };
-template <> struct Unsigned<2> { using Type = u16; };
-template <> struct Unsigned<4> { using Type = u32; };
-template <> struct Unsigned<8> { using Type = u64; };
-
 // A label is copied as its bits, so one kernel serves every type of a size. A run spans one row of pixels.
 template <int BYTES>
 INLINE void paint_run(i64 item, const u8* blocks, i64 width, u8* image, i64 columns, u64 label_0,
                       u64 label_1) {
-  using Label = typename Unsigned<BYTES>::Type;
+  using Label = Unsigned<BYTES>;
   const Run run = run_of(item, (columns + 1) / 2);
   const u8* __restrict__ const row = blocks + run.y / 2 * width;
-  Label* __restrict__ const pixels = reinterpret_cast<Label*>(image) + run.y * columns;
+  Label* __restrict__ const pixels = as<Label>(image) + run.y * columns;
   const u8 left = run.y % 2 ? 0x10 : 0x01, right = left << 2;
   const i64 whole = smaller(run.end, columns / 2);
   for (i64 x = run.begin; x < whole; x++) {

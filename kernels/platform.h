@@ -9,6 +9,13 @@ using u64 = unsigned long long;
 using i32 = int;
 using i64 = long long;
 
+template <int BYTES> struct UnsignedOfSize;
+template <> struct UnsignedOfSize<1> { using Type = u8; };
+template <> struct UnsignedOfSize<2> { using Type = u16; };
+template <> struct UnsignedOfSize<4> { using Type = u32; };
+template <> struct UnsignedOfSize<8> { using Type = u64; };
+template <int BYTES> using Unsigned = typename UnsignedOfSize<BYTES>::Type;
+
 // A hot kernel works on LANES items at once, in short loops over the lanes. On the CPU the compiler
 // turns those loops into vector instructions. On the GPU a thread is one lane, and the loops vanish.
 #define EACH_LANE for (int lane = 0; lane < LANES; lane++)
@@ -20,6 +27,7 @@ using i64 = long long;
 // share a few. Counters wrap, so a shard may go below zero: only the sum over shards has a meaning.
 // `move_count` takes one from a counter and gives it to another.
 // `claim` reserves `slots` places at a cursor that all threads share, and returns the first.
+// `for_each_marked` calls body(lane) for the lanes whose mark is 1 rather than 0, and is quick if few are.
 #ifdef __CUDACC__
 
 #define INLINE __device__ __forceinline__
@@ -38,6 +46,10 @@ INLINE void move_count(u64* counts, u32 from, u32 to) {
   tally(counts + from, -1);
   tally(counts + to, 1);
 }
+template <class Body>
+INLINE void for_each_marked(const u8 (&marks)[LANES], const Body& body) {
+  if (marks[0]) body(0);
+}
 
 #else
 
@@ -52,8 +64,29 @@ INLINE void move_count(u64* counts, u32 from, u32 to) {
   counts[from]--;
   counts[to]++;
 }
+template <class Body>
+INLINE void for_each_marked(const u8 (&marks)[LANES], const Body& body) {
+  u64 eights[LANES / 8], any = 0;
+  __builtin_memcpy(eights, marks, LANES);
+  for (const u64 eight : eights) any |= eight;
+  if (!any) return;
+  u32 bits = 0;
+  EACH_LANE bits |= u32(marks[lane]) << lane;
+  for (; bits; bits &= bits - 1) body(__builtin_ctz(bits));
+}
 
 #endif
+
+// An array arrives as plain integers. `as` gives it the type that it has in the kernel.
+template <class T, class Given>
+INLINE T* as(Given* array) {
+  return reinterpret_cast<T*>(array);
+}
+
+template <class T, class Given>
+INLINE const T* as(const Given* array) {
+  return reinterpret_cast<const T*>(array);
+}
 
 template <class T>
 INLINE T smaller(T a, T b) {

@@ -1,7 +1,7 @@
 """The interface that an algorithm is written against."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
@@ -35,6 +35,20 @@ class Backend(ABC):
         values = variant.kernel.bind({"items": items, **arguments})
         if items:
             self._run(variant, values)
+
+    def launcher(self, variant: Variant, **arguments: Any) -> Callable[..., None]:
+        """For many short launches: `launch` with its arguments bound once. A call may replace scalars."""
+        values = variant.kernel.bind({"items": 0, **arguments})
+        scalars = {name: (k, c.scalar) for k, (name, c) in enumerate(variant.kernel.parameters.items())}
+
+        def launch(items: int, **changes: int) -> None:
+            for name, value in {"items": items, **changes}.items():
+                place, scalar = scalars[name]
+                values[place] = scalar(value)
+            if items:
+                self._run(variant, values)
+
+        return launch
 
     def prepare(self, variants: Iterable[Variant]) -> None:  # noqa: B027
         """Compile kernels ahead of their first launch, so that a failure comes before the work."""

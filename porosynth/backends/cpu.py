@@ -56,8 +56,26 @@ class CpuBackend(Backend):
         self._team = None
         self._functions.clear()
 
+    def launcher(self, variant: Variant, **arguments: Any) -> Callable[..., None]:
+        values = variant.kernel.bind({"items": 0, **arguments})
+        raw = dict(zip(variant.kernel.parameters, _raw(values), strict=True))
+
+        def launch(items: int, **changes: int) -> None:
+            raw.update(changes, items=items)
+            if items:
+                self._function(variant)(self._team, *raw.values())
+
+        launch.arrays = values  # type: ignore[attr-defined]  # An address alone keeps no array alive.
+        return launch
+
     def _run(self, variant: Variant, values: list[Any]) -> None:
+        self._function(variant)(self._team, *_raw(values))
+
+    def _function(self, variant: Variant) -> Callable[..., None]:
         if variant not in self._functions:
             self.prepare([variant])
-        raw = [value.ctypes.data if isinstance(value, np.ndarray) else int(value) for value in values]
-        self._functions[variant](self._team, *raw)
+        return self._functions[variant]
+
+
+def _raw(values: list[Any]) -> list[int]:
+    return [value.ctypes.data if isinstance(value, np.ndarray) else int(value) for value in values]

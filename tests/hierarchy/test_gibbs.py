@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import chisquare
 
+from porosynth.backends.boltzmann import BARRED, boltzmann_weight, draw_state
 from porosynth.backends.numpy import NumpyBackend
-from porosynth.hierarchy.kernels.boltzmann import BARRED, boltzmann_weight, draw_state
 from porosynth.hierarchy.kernels.gibbs import gibbs
 from tests.hierarchy import plain
 

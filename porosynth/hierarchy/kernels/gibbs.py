@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from porosynth.backends.boltzmann import BARRED, draw_state
 from porosynth.backends.kernel import I64, U32, U64, I32Array, Kernel, U8Array, U32Array, U64Array
 from porosynth.backends.philox import random_words
 from porosynth.hierarchy.kernels.blocks import pack, patches, places, window_bins
-from porosynth.hierarchy.kernels.boltzmann import BARRED, draw_state
 
 # Blocks at a time: enough to hide Python's overhead, and few enough to stay in the cache.
 _BATCH = 1 << 13

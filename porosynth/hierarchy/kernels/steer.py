@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from porosynth.backends.boltzmann import ENERGY_BITS
 from porosynth.backends.kernel import I64, I32Array, I64Array, Kernel, U64Array
-from porosynth.hierarchy.kernels.boltzmann import ENERGY_BITS
 
 COUNT_BITS = 8
 GAIN_BITS = 16

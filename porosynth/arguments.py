@@ -1,0 +1,43 @@
+"""Checks the plain values that a program or a command line hands in."""
+
+import math
+import numbers
+import re
+from typing import Any
+
+import numpy as np
+
+from porosynth.errors import PorosynthError
+
+# Kernels hold a coordinate in 32 bits, and a TIFF a side.
+LONGEST_SIDE = 2**31 - 1
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    if not (isinstance(value, numbers.Integral) and low <= int(value) <= high):
+        raise PorosynthError(f"the {name} is {value!r}. It must be a whole number from {low:,} to {high:,}.")
+    return int(value)
+
+
+def real(name: str, value: Any, low: float = -math.inf) -> float:
+    if not (isinstance(value, numbers.Real) and low <= float(value) and math.isfinite(value)):
+        bound = f" of at least {low:g}" if math.isfinite(low) else ""
+        raise PorosynthError(f"the {name} is {value!r}. It must be a finite number{bound}.")
+    return float(value)
+
+
+def one_of(name: str, value: Any, *choices: str) -> str:
+    if not (isinstance(value, str) and value in choices):
+        raise PorosynthError(f"the {name} is {value!r}. Choose {' or '.join(choices)}.")
+    return value
+
+
+def sides_of(size: Any) -> tuple[int, ...]:
+    """The numbers of a size such as 8192, (1000, 3000) or "1000x3000"."""
+    if isinstance(size, str):
+        if not re.fullmatch(r"-?[0-9]{1,40}(\s*[x×]\s*-?[0-9]{1,40})*", size.strip().lower()):
+            raise PorosynthError(f"the size is {size!r}. Give a number of pixels such as 8192, or 1000x3000.")
+        sides = [int(side) for side in re.split("[x×]", size.lower())]
+    else:
+        sides = list(size) if np.iterable(size) else [size]
+    return tuple(whole("size", side, 1, LONGEST_SIDE) for side in sides)

@@ -1,0 +1,1 @@
+"""Markov random fields: their potentials, and the samplers that draw from them."""

@@ -1,0 +1,1 @@
+"""The NumPy references of the kernels for random fields."""

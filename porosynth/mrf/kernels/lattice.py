@@ -1,0 +1,88 @@
+"""The twin of ``kernels/lattice.h`` and ``kernels/terms.h``."""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from porosynth.backends.philox import random_words
+
+Ints: TypeAlias = NDArray[np.int64]
+
+SEGMENT = 32
+
+# Sites at a time: enough to hide Python's overhead, and few enough to stay in the cache.
+_BATCH = 1 << 14
+
+
+class Layout(NamedTuple):
+    size: tuple[int, ...]
+    repeated: tuple[int, ...]
+    stride: tuple[int, ...]
+    origin: int
+    period: int
+    plane: int
+    lead: int
+
+    def as_array(self) -> Ints:
+        return np.array([*self.size, *self.repeated, *self.stride, *self[3:]], np.int64)
+
+    @classmethod
+    def of(cls, array: Ints) -> "Layout":
+        values = tuple(array.tolist())
+        return cls(values[:3], values[3:6], values[6:8], *values[8:])
+
+    def index(self, z: Any, y: Any, x: Any) -> Any:
+        place, residue = divmod(x + self.lead, self.period)
+        return self.origin + z * self.stride[0] + y * self.stride[1] + residue * self.plane + place
+
+
+class Sites(NamedTuple):
+    coordinates: tuple[Ints, ...]
+    at: Ints
+    residue: int
+    item: Ints
+    turn: Ints
+
+
+def items_of(colours: Ints, turns: int) -> Ints:
+    """How many items a launch over each colour has."""
+    segments = colours[:, 5] * colours[:, 6] * -(-colours[:, 7] // SEGMENT)
+    return np.asarray(-(-segments // turns) * SEGMENT)
+
+
+def batches(layout: Layout, colour: Ints, turns: int) -> Iterator[Sites]:
+    z0, y0, x0, z_step, y_step, slabs, rows, columns, first_item = colour.tolist()
+    total = slabs * rows * columns
+    for start in range(0, total, _BATCH):
+        row, site = np.divmod(np.arange(start, min(total, start + _BATCH)), columns)
+        group, turn = np.divmod(row * -(-columns // SEGMENT) + site // SEGMENT, turns)
+        where = (z0 + row // rows * z_step, y0 + row % rows * y_step, x0 + site * layout.period)
+        item = first_item + group * SEGMENT + site % SEGMENT
+        yield Sites(where, layout.index(*where), x0 % layout.period, item, turn)
+
+
+def store(cells: NDArray[Any], layout: Layout, coordinates: tuple[Ints, ...], states: ArrayLike) -> None:
+    """Writes the sites, and their copies in the margin."""
+    choices = []
+    for along, size, repeated in zip(coordinates, layout.size, layout.repeated, strict=True):
+        repeat = size * (along < repeated) - size * (along >= size - repeated)
+        choices.append((along, along + repeat) if np.any(repeat) else (along,))
+    for copy in product(*choices):
+        cells[layout.index(*copy)] = states
+
+
+def words_of(item: Ints, draw: ArrayLike, seed: int, realization: int, sweep: int) -> Ints:
+    return random_words((item & 0xFFFFFFFF, item >> 32 | np.asarray(draw) << 16, sweep, realization), seed)
+
+
+def read_codes(cells: NDArray[Any], layout: Layout, sites: Sites, neighbours: Ints, term: Ints) -> Ints:
+    begin, end, _, last_code = term.tolist()
+    code = np.zeros(len(sites.at), np.int64)
+    for offset, residue, weight, wanted in neighbours[begin:end].tolist():
+        carry = 1 - layout.stride[1] if residue + sites.residue >= layout.period else 0
+        cell = cells[sites.at + (offset + carry)]
+        code += np.int64(weight) * cell if wanted < 0 else cell != wanted
+    return np.asarray(np.minimum(code, last_code))

@@ -1,0 +1,1 @@
+"""The files of the NR manual (Kjønsberg and Soleng 2006)."""

@@ -1,0 +1,89 @@
+"""The lags at which cells interact in pairs (Kjønsberg and Soleng 2006, section 4.5)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from porosynth.arguments import LONGEST_SIDE, real, whole
+from porosynth.errors import PorosynthError
+
+# Axes are always z, y, x. A row of `Lags` leads from a cell to a neighbour.
+Shape: TypeAlias = tuple[int, int, int]
+Lags: TypeAlias = NDArray[np.int64]
+
+MOST_NEIGHBOURS = 100_000
+
+
+@dataclass(frozen=True)
+class Box:
+    """The cells up to `radius` away along each axis, around a centre that lies `shift` from the cell.
+
+    Each is one number for all axes, or one for each in NumPy's order: (y, x) or (z, y, x).
+    """
+
+    radius: int | Sequence[int]
+    shift: int | Sequence[int] = 0
+
+    def __post_init__(self) -> None:
+        _bounds(self)
+
+
+@dataclass(frozen=True)
+class Sphere:
+    """The cells up to `radius` away. ``Sphere(1)`` has 2 neighbours in 1D, 4 in 2D and 6 in 3D."""
+
+    radius: float
+
+    def __post_init__(self) -> None:
+        _bounds(self)
+
+
+def three_axes(shape: Sequence[int], fill: int = 1) -> Shape:
+    z, y, x = (fill, fill, fill, *shape)[-3:]
+    return z, y, x
+
+
+def lags_within(neighbourhood: Box | Sphere, reach: Sequence[int], widths: Shape | None = None) -> Lags:
+    """The neighbourhood's lags up to `reach` along each axis, and of those only the `widths` shortest."""
+    ranges = []
+    for axis, (low, high) in enumerate(_bounds(neighbourhood)):
+        low, high = max(low, -reach[axis]), min(high, reach[axis])
+        if widths and high - low >= widths[axis]:
+            low = max(low, min(-(widths[axis] // 2), high - widths[axis] + 1))
+            high = low + widths[axis] - 1
+        ranges.append(range(low, high + 1))
+    count = prod(map(len, ranges))
+    if count == 0:
+        return np.zeros((0, 3), np.int64)
+    # A sphere fills more than a third of its box.
+    if count <= 3 * MOST_NEIGHBOURS:
+        lags = np.stack(np.meshgrid(*map(np.array, ranges), indexing="ij"), axis=-1).reshape(-1, 3)
+        if isinstance(neighbourhood, Sphere):
+            lags = lags[np.sqrt((lags**2.0).sum(axis=1)) <= neighbourhood.radius]
+        lags = lags[lags.any(axis=1)]
+        if len(lags) <= MOST_NEIGHBOURS:
+            return lags
+    raise PorosynthError(
+        f"the neighbourhood spans {' × '.join(f'{len(r):,}' for r in ranges if len(r) > 1)} cells, and the "
+        f"limit is {MOST_NEIGHBOURS:,} neighbours. Choose a smaller one."
+    )
+
+
+def _bounds(neighbourhood: Box | Sphere) -> list[tuple[int, int]]:
+    if isinstance(neighbourhood, Sphere):
+        radius = int(min(real("radius", neighbourhood.radius, 0), LONGEST_SIDE))
+        return [(-radius, radius)] * 3
+    radii = _by_axis("radius", neighbourhood.radius, 0)
+    shifts = _by_axis("shift", neighbourhood.shift, -LONGEST_SIDE)
+    return [(shift - radius, shift + radius) for radius, shift in zip(radii, shifts, strict=True)]
+
+
+def _by_axis(name: str, given: Any, low: int) -> Shape:
+    values = list(given) if np.iterable(given) else [given] * 3
+    if not 1 <= len(values) <= 3:
+        raise PorosynthError(f"the {name} is {given!r}. Give one number, or one for each of up to 3 axes.")
+    return three_axes([whole(name, value, low, LONGEST_SIDE) for value in values], fill=0)

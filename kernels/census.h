@@ -7,7 +7,7 @@ constexpr int TURNS = 16;
 template <class Cell>
 INLINE void count_codes(i64 item, const Cell* cells, const Layout layout, const Colour colour,
                         const Neighbour* neighbours, const Term* terms, i64 term_count, u64* counts) {
-  for_each_segment<TURNS>(layout, colour, item, [&](const Sites& sites, int) {
+  for_each_segment<TURNS>(layout, colour, item, [&](const Sites& sites, int) INLINE_LAMBDA {
     for (i64 t = 0; t < term_count; t++) {
       const Term term = terms[t];
       u16 code[LANES];

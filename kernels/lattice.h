@@ -63,10 +63,11 @@ INLINE i64 repeat_of(const Layout& layout, int axis, i64 coordinate) {
 
 template <int LANES, class Cell>
 INLINE void store_in_row(Cell* cells, const Layout& layout, const Sites& sites, const Cell (&state)[LANES]) {
+  Cell* const first = cells + sites.at;
   if (sites.count == LANES) {
-    EACH_LANE cells[sites.at + lane] = state[lane];
+    EACH_LANE first[lane] = state[lane];
   } else {
-    EACH_LANE if (lane < sites.count) cells[sites.at + lane] = state[lane];
+    EACH_LANE if (lane < sites.count) first[lane] = state[lane];
   }
   const i64 last = sites.x + (sites.count - 1) * layout.period;
   if (!repeat_of(layout, 2, sites.x) && !repeat_of(layout, 2, last)) return;

@@ -31,6 +31,7 @@ template <int BYTES> using Unsigned = typename UnsignedOfSize<BYTES>::Type;
 #ifdef __CUDACC__
 
 #define INLINE __device__ __forceinline__
+#define INLINE_LAMBDA
 #define UNROLL _Pragma("unroll")
 #define STAY_SCALAR
 constexpr int LANES = 1;
@@ -54,6 +55,7 @@ INLINE void for_each_marked(const u8 (&marks)[LANES], const Body& body) {
 #else
 
 #define INLINE inline __attribute__((always_inline))
+#define INLINE_LAMBDA __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 16")
 #define STAY_SCALAR __asm__ volatile("")
 constexpr int LANES = 32;

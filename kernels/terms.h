@@ -12,22 +12,24 @@ struct Term {
   i64 begin, end, first_row, last_code;
 };
 
-template <int LANES, class Cell>
+template <int LANES, class Cell, class Code>
 INLINE void read_codes(const Cell* cells, const Layout& layout, const Sites& sites,
-                       const Neighbour* neighbours, const Term& term, u16 (&code)[LANES]) {
+                       const Neighbour* neighbours, const Term& term, Code (&code)[LANES]) {
   EACH_LANE code[lane] = 0;
   for (i64 n = term.begin; n < term.end; n++) {
     const Neighbour& neighbour = neighbours[n];
     // Past the last plane comes the first, one place further on.
     const bool carries = neighbour.residue + sites.residue >= layout.period;
     const Cell* const cell = cells + (sites.at + neighbour.offset + (carries ? 1 - layout.stride[1] : 0));
-    if (neighbour.wanted < 0) {
-      const u16 weight = u16(neighbour.weight);
-      EACH_LANE code[lane] += u16(weight * cell[lane]);
+    if (neighbour.weight == 1) {
+      EACH_LANE code[lane] += Code(cell[lane]);
+    } else if (neighbour.wanted < 0) {
+      const Code weight = Code(neighbour.weight);
+      EACH_LANE code[lane] += Code(weight * cell[lane]);
     } else {
       const Cell wanted = Cell(neighbour.wanted);
       EACH_LANE code[lane] += cell[lane] != wanted;
     }
   }
-  EACH_LANE code[lane] = smaller(code[lane], u16(term.last_code));
+  EACH_LANE code[lane] = smaller(code[lane], Code(term.last_code));
 }

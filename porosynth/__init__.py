@@ -5,26 +5,41 @@ The names in ``__all__`` are the public API. Submodules are internal, and may ch
 
 from porosynth._version import __version__
 from porosynth.api.checking import CheckResult, check
+from porosynth.api.evaluating import evaluate
 from porosynth.api.information import info
+from porosynth.api.running import run
 from porosynth.api.sampling import sample
+from porosynth.api.simulating import simulate
 from porosynth.api.training import train
 from porosynth.errors import PorosynthError
 from porosynth.hierarchy.model import HierarchyModel, load
 from porosynth.io.pixel_size import PixelSize
 from porosynth.io.tiff_reader import read_image
 from porosynth.io.tiff_writer import write_image
+from porosynth.mrf.control import Annealing
+from porosynth.mrf.evaluation import Evaluation
+from porosynth.mrf.field import RandomField
+from porosynth.mrf.neighbourhood import Box, Sphere
 
 __all__ = [
+    "Annealing",
+    "Box",
     "CheckResult",
+    "Evaluation",
     "HierarchyModel",
     "PixelSize",
     "PorosynthError",
+    "RandomField",
+    "Sphere",
     "__version__",
     "check",
+    "evaluate",
     "info",
     "load",
     "read_image",
+    "run",
     "sample",
+    "simulate",
     "train",
     "write_image",
 ]

@@ -13,7 +13,7 @@ import porosynth
 from tests.materials import ROOT
 
 # Each layer imports only from those after it.
-LAYERS = ["cli", "api", "hierarchy", "io", "backends"]
+LAYERS = ["cli", "api", "hierarchy", "mrf", "io", "backends"]
 
 
 def test_a_wheel_built_from_the_source_archive_runs_outside_the_checkout(folder, model):
@@ -35,7 +35,7 @@ def test_a_wheel_built_from_the_source_archive_runs_outside_the_checkout(folder,
 def test_heavy_packages_wait_until_they_are_used():
     program = "import sys, porosynth.cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert not {"skimage", "scipy", "cupy", "tifffile", "imagecodecs"} & set(loaded)
+    assert not {"skimage", "scipy", "cupy", "tifffile", "imagecodecs", "matplotlib"} & set(loaded)
 
 
 @pytest.mark.parametrize("layer", LAYERS)
@@ -48,7 +48,7 @@ def test_imports_point_one_way(layer):
         assert not used & set(LAYERS[: LAYERS.index(layer)]), path
 
 
-@pytest.mark.parametrize("name", ["train", "sample", "info", "check", "write_image"])
+@pytest.mark.parametrize("name", ["train", "sample", "info", "check", "write_image", "simulate", "evaluate"])
 def test_docstring_examples_run(folder, image, name):
     (examples,) = doctest.DocTestFinder().find(
         getattr(porosynth, name), globs={"porosynth": porosynth, "image": image}

@@ -2,8 +2,6 @@
 
 import logging
 import numbers
-import os
-import re
 from collections.abc import Callable, Sequence
 from math import prod
 from typing import Any
@@ -12,24 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from porosynth._version import __version__
+from porosynth.api.resources import SPARE_BYTES, check_memory, seed_or_fresh, threads_or_all
+from porosynth.arguments import sides_of
 from porosynth.backends.choice import open_backend
-from porosynth.backends.machine import free_memory, granted_cpus
 from porosynth.errors import PorosynthError
 from porosynth.hierarchy import sampling
 from porosynth.hierarchy.model import HierarchyModel, load
 from porosynth.io import tiff_writer
 from porosynth.io.arrays import as_image
-from porosynth.io.files import PathLike, check_output, readable_size
+from porosynth.io.files import PathLike, check_output
 
 log = logging.getLogger(__name__)
 
-# Kernels hold a coordinate in 32 bits, and a TIFF a side.
-LONGEST_SIDE = 2**31 - 1
 MOST_EFFORT = 1000
-MOST_THREADS = 4096
-
-# Tables, stacks and the writer's buffers.
-_SPARE_BYTES = 64 << 20
 
 
 def sample(
@@ -87,22 +80,22 @@ def sample(
     True
     """
     shape = parse_size(size)
-    seed = _whole("seed", int.from_bytes(os.urandom(6)) if seed is None else seed, 0, 2**64 - 1)
-    threads = _whole("number of threads", granted_cpus() if threads is None else threads, 1, MOST_THREADS)
+    seed, threads = seed_or_fresh(seed), threads_or_all(threads)
     if not (isinstance(effort, numbers.Real) and 0 < effort <= MOST_EFFORT):
         raise PorosynthError(f"the effort is {effort!r}. It must be above 0 and at most {MOST_EFFORT}.")
     inputs = [] if isinstance(model, HierarchyModel) else [model]
     model = model if isinstance(model, HierarchyModel) else load(model)
 
     # What can be refused without a backend is refused before one is compiled.
-    image_bytes = prod(shape) * model.labels.itemsize + _SPARE_BYTES
+    what = f"a sample of {shape[0]} × {shape[1]}"
+    image_bytes = prod(shape) * model.labels.itemsize + SPARE_BYTES
     if output is not None or backend != "cuda":
-        _check_memory(shape, image_bytes, None)
+        check_memory(what, image_bytes)
     if output is not None:
         check_output(output, tiff_writer.SUFFIXES, inputs=inputs, size=_file_bytes(model, shape))
 
     with open_backend(backend, sampling.kernels_for(model), threads=threads) as engine:
-        _check_memory(shape, image_bytes + sampling.working_bytes(model, shape), engine.free_device_memory())
+        check_memory(what, image_bytes + sampling.working_bytes(model, shape), engine.free_device_memory())
         log.info("Sampling with seed %d on the %s backend (%s).", seed, engine.name, engine.describe())
         image = sampling.synthesise(
             model,
@@ -122,32 +115,10 @@ def sample(
 
 
 def parse_size(size: Any) -> sampling.Shape:
-    if isinstance(size, str):
-        if not re.fullmatch(r"-?[0-9]{1,40}(\s*[x×]\s*-?[0-9]{1,40})*", size.strip().lower()):
-            raise PorosynthError(f"the size is {size!r}. Give a number of pixels such as 8192, or 1000x3000.")
-        sides = [int(side) for side in re.split("[x×]", size.lower())]
-    else:
-        sides = list(size) if np.iterable(size) else [size]
+    sides = sides_of(size)
     if len(sides) not in (1, 2):
         raise PorosynthError(f"the size {size!r} has {len(sides)} axes, and the model has 2. Try 1000x3000.")
-    return _whole("size", sides[0], 1, LONGEST_SIDE), _whole("size", sides[-1], 1, LONGEST_SIDE)
-
-
-def _whole(name: str, value: Any, low: int, high: int) -> int:
-    if not (isinstance(value, numbers.Integral) and low <= int(value) <= high):
-        raise PorosynthError(f"the {name} is {value!r}. It must be a whole number from {low} to {high:,}.")
-    return int(value)
-
-
-def _check_memory(shape: sampling.Shape, need: int, free_on_gpu: int | None) -> None:
-    free, name, other_way = free_on_gpu, "GPU memory", ", use --backend cpu"
-    if free is None:
-        free, name, other_way = free_memory(), "memory", ""
-    if need > free:
-        raise PorosynthError(
-            f"a sample of {shape[0]} × {shape[1]} needs at least {readable_size(need)} of {name}, and "
-            f"{readable_size(free)} is free.\nAsk for a smaller size{other_way}, or use a larger machine."
-        )
+    return sides[0], sides[-1]
 
 
 def _file_bytes(model: HierarchyModel, shape: sampling.Shape) -> int:

@@ -1,6 +1,5 @@
 """``train``."""
 
-import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,6 +11,7 @@ from porosynth.hierarchy.training import SMALLEST_SIDE, learn_histograms
 from porosynth.io import model_file
 from porosynth.io.arrays import as_image, as_pixel_size
 from porosynth.io.files import PathLike, check_output
+from porosynth.io.grids import is_path
 from porosynth.io.labels import listed, segment, two_labels
 from porosynth.io.pixel_size import PixelSize
 from porosynth.io.tiff_reader import Image, read_tiff
@@ -67,7 +67,7 @@ def train(
     if not sources:
         raise PorosynthError("there is no image to train on.")
     if output is not None:
-        check_output(output, model_file.SUFFIXES, inputs=[s for s in sources if _is_path(s)])
+        check_output(output, model_file.SUFFIXES, inputs=[s for s in sources if is_path(s)])
     read = [
         _read(source, "the image" if len(sources) == 1 else f"image {k + 1}")
         for k, source in enumerate(sources)
@@ -88,12 +88,8 @@ def train(
     return model
 
 
-def _is_path(source: object) -> bool:
-    return isinstance(source, str | os.PathLike)
-
-
 def _read(source: Any, name: str) -> Image:
-    image = read_tiff(source) if _is_path(source) else Image(source, None, name)
+    image = read_tiff(source) if is_path(source) else Image(source, None, name)
     return image._replace(pixels=as_image(image.pixels, image.name))
 
 

@@ -23,12 +23,14 @@ class WrongAnswerError(BackendUnavailableError):
     """The backend runs, but miscalculates."""
 
 
-def open_backend(name: str, variants: Sequence[Variant] = (), *, threads: int | None = None) -> Backend:
+def open_backend(
+    name: str, variants: Sequence[Variant] = (), *, threads: int | None = None, try_gpu: bool = True
+) -> Backend:
     """The named backend with these kernels compiled or, for ``"auto"``, the first that works."""
     if name not in ("auto", *NAMES):
         raise PorosynthError(f"there is no backend {name!r}. Choose auto, {', '.join(NAMES)}.")
     if name == "auto":
-        for candidate in NAMES[:-1]:
+        for candidate in NAMES[not try_gpu : -1]:
             try:
                 return start_backend(candidate, variants, threads)
             except BackendUnavailableError as error:

@@ -18,8 +18,13 @@ log = logging.getLogger(__name__)
 
 FLAGS = ("-std=c++17", "-O3", "-shared", "-fPIC", "-pthread", "-fvisibility=hidden")
 
-# x86 compilers take the first, and ARM and POWER ones the second.
-_NATIVE_FLAGS: tuple[list[str], ...] = (["-march=native"], ["-mcpu=native"], [])
+# x86 compilers take -march, and ARM and POWER ones -mcpu. Left alone, GCC clears a vector with two
+# half-width stores, and the load that follows stalls. Clang has no such flag.
+_NATIVE_FLAGS = [
+    [*native, *loops]
+    for native in (["-march=native"], ["-mcpu=native"], [])
+    for loops in (["-fno-tree-loop-distribute-patterns"], [])
+]
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
 

@@ -11,6 +11,11 @@ from porosynth.cli.progress import show_progress
 from porosynth.io.files import readable_size
 from porosynth.io.labels import listed
 
+BackendOption = Annotated[
+    str, typer.Option(metavar="auto|cuda|cpu|numpy", help="auto takes the first that works.")
+]
+ThreadsOption = Annotated[int | None, typer.Option(metavar="N", help="By default, every processor granted.")]
+
 
 def _examples(*lines: str) -> str:
     return "\b\nExamples:\n" + "\n".join(f"  porosynth {line}" for line in lines)  # \b keeps the lines apart.
@@ -88,12 +93,8 @@ def sample(
     output: Annotated[Path, typer.Option("--output", "-o", help="The TIFF to write.")] = Path("sample.tif"),
     seed: Annotated[int | None, typer.Option(metavar="N", help="By default, a fresh one.")] = None,
     effort: Annotated[float, typer.Option(metavar="X", help="Scales the number of sweeps.")] = 1.0,
-    backend: Annotated[
-        str, typer.Option(metavar="auto|cuda|cpu|numpy", help="auto takes the first that works.")
-    ] = "auto",
-    threads: Annotated[
-        int | None, typer.Option(metavar="N", help="By default, every processor granted.")
-    ] = None,
+    backend: BackendOption = "auto",
+    threads: ThreadsOption = None,
 ) -> None:
     """Synthesise a new image of a model's material."""
     with show_progress("Sampling") as progress:
@@ -112,6 +113,43 @@ def sample(
         f"Wrote {output}: {image.shape[0]} x {image.shape[1]} pixels, porosity {stored['porosity']:.4f}, "
         f"seed {stored['seed']}, {'periodic' if stored['periodic'] else 'cropped, so its edges do not wrap'}."
     )
+
+
+@app.command(epilog=_examples("run model.xml", "run model.xml -o trial --seed 2 --plot convergence.png"))
+def run(
+    model: Annotated[Path, typer.Argument(metavar="MODEL.xml", help="A model file of the NR manual.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A folder, in place of <topdir>/<prefix>.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="In place of <seed>.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the convergence, as PNG, SVG or PDF.")] = None,
+    backend: BackendOption = "auto",
+    threads: ThreadsOption = None,
+) -> None:
+    """Simulate a Markov random field from its model file."""
+    with show_progress("Simulating") as progress:
+        porosynth.run(
+            model, output=output, seed=seed, plot=plot, backend=backend, threads=threads, progress=progress
+        )
+
+
+@app.command(
+    epilog=_examples("evaluate model.xml result.dat", "evaluate model.xml facies.tif -o chances.tif")
+)
+def evaluate(
+    model: Annotated[Path, typer.Argument(metavar="MODEL.xml", help="A model file of the NR manual.")],
+    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="Facies as TIFF, GSLIB, SGeMS or STORM.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A TIFF for each cell's conditional probabilities.")
+    ] = None,
+) -> None:
+    """Give an image's energy and pseudo-likelihood under a field."""
+    energy, likelihood, probabilities = porosynth.evaluate(model, image, output=output)
+    cells = probabilities[0].size
+    for name, value in (("energy", energy), ("log pseudo-likelihood", likelihood)):
+        print(f"{name:23}{value:.12g} ({value / cells:.6g} a cell)")
+    if output is not None:
+        print(f"Wrote {output}: the probabilities of {len(probabilities)} facies.")
 
 
 @app.command(epilog=_examples("info", "info model.npz", "info sample.tif"))

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
@@ -39,7 +39,7 @@ def check_output(
     path: PathLike, suffixes: tuple[str, ...], *, inputs: Iterable[PathLike] = (), size: int = 0
 ) -> None:
     """Refuse an output that would replace an input, or could not be written with `size` bytes."""
-    with _explained(path):
+    with explained(path):
         target = _target(path)
         if target.is_dir():
             raise PorosynthError(
@@ -66,7 +66,7 @@ def check_output(
 @contextmanager
 def whole_file(path: PathLike) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only if the block ends well."""
-    with _explained(path):
+    with explained(path):
         target = _target(path)
         partial = _beside(target)
         try:
@@ -81,6 +81,20 @@ def whole_file(path: PathLike) -> Iterator[BinaryIO]:
             partial.unlink(missing_ok=True)
 
 
+@contextmanager
+def growing_file(path: PathLike) -> Iterator[Callable[[str], None]]:
+    """A function that adds a line to a new file at once, so that others can follow it as it grows."""
+    with explained(path):
+        file = Path(path).open("wb", buffering=0)  # noqa: SIM115
+
+    def append(line: str) -> None:
+        with explained(path):
+            file.write(f"{line}\n".encode(errors="backslashreplace"))
+
+    with file:
+        yield append
+
+
 def _target(path: PathLike) -> Path:
     """Where the bytes go: a link is written through, not replaced."""
     return Path(os.path.realpath(path))
@@ -91,7 +105,7 @@ def _beside(target: Path) -> Path:
 
 
 @contextmanager
-def _explained(path: PathLike) -> Iterator[None]:
+def explained(path: PathLike) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -10,6 +10,9 @@ from porosynth.mrf.field import Floats
 
 MOST_ITERATIONS = 2**32 - 2
 
+# How far from 1 the fractions may sum: three of 0.333 pass.
+FRACTION_TOLERANCE = 0.00101
+
 # The manual's gain is 4 S. It overshoots when a whole colour moves at once, so this is a tenth of it.
 _GAIN = 0.4
 _INTEGRAL_GAIN = 0.04

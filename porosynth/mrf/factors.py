@@ -14,6 +14,11 @@ from porosynth.mrf.neighbourhood import MOST_NEIGHBOURS, Lags, Shape, lags_withi
 # Numbers in all of a field's tables together.
 MOST_ENTRIES = 1 << 25
 
+NO_JOINT = (
+    "The field is not symmetric: a cell does not give its neighbour what it gets. Its conditional "
+    "probabilities are used as written, but may belong to no joint distribution."
+)
+
 
 class Rules(NamedTuple):
     """Facies ``own[k]`` gets ``potentials[k]`` if the cells at `lags` hold ``others[k]``."""
@@ -41,7 +46,7 @@ def factors_on(potentials: Potentials, shape: Shape, *, periodic: bool, once: bo
     """
     external = potentials.external.copy()
     facies = len(external)
-    reach = [LONGEST_SIDE if periodic and side > 1 else side - 1 for side in shape]
+    reach = _reach(shape, periodic)
     lags, kinds, matrices, rules = [np.zeros((0, 3), np.int64)], [], [], []
     if potentials.pairs:
         found, kind, distinct = _pairs(potentials.pairs, reach, shape if once and periodic else None)
@@ -84,16 +89,20 @@ def check_entries(count: int) -> None:
         )
 
 
-def is_symmetric(potentials: Potentials, shape: Shape) -> bool:
+def is_symmetric(potentials: Potentials, shape: Shape, *, periodic: bool) -> bool:
     """Whether each cell gives its neighbour what it gets, so that the conditionals have a joint (Eq. 2)."""
     if not potentials.pairs:
         return True
-    lags, kinds, matrices = _pairs(potentials.pairs, [LONGEST_SIDE * (side > 1) for side in shape], None)
+    lags, kinds, matrices = _pairs(potentials.pairs, _reach(shape, periodic), None)
     # The lags are sorted, so their reverse holds the opposite of each.
     return np.array_equal(lags, -lags[::-1]) and all(
         np.allclose(matrices[a], matrices[b].T, atol=1e-9)
         for a, b in set(zip(kinds, kinds[::-1], strict=True))
     )
+
+
+def _reach(shape: Shape, periodic: bool) -> list[int]:
+    return [LONGEST_SIDE if periodic and side > 1 else side - 1 for side in shape]
 
 
 def _pairs(pairs: Pairs, reach: list[int], widths: Shape | None) -> tuple[Lags, NDArray[np.int64], Floats]:
@@ -105,7 +114,7 @@ def _pairs(pairs: Pairs, reach: list[int], widths: Shape | None) -> tuple[Lags, 
     lags = lags_within(pairs.neighbourhood, np.minimum(reach, centre).tolist(), widths)
     cells = np.ravel_multi_index(tuple((lags + centre).T), pairs.weights.shape)
     weights, matrix = pairs.weights.ravel()[cells], cells % len(pairs.matrices)
-    acts = (weights != 0) & pairs.matrices.any(axis=(1, 2))[matrix]
+    acts = (weights != 0) & np.asarray(pairs.matrices.any(axis=(1, 2)))[matrix]
     distinct, kinds = np.unique(np.stack([weights, matrix], axis=1)[acts], axis=0, return_inverse=True)
     check_entries(len(distinct) * pairs.matrices[0].size)
     return lags[acts], kinds.ravel(), distinct[:, 0, None, None] * pairs.matrices[distinct[:, 1].astype(int)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from porosynth.mrf.field import Floats
 from porosynth.mrf.kernels.gibbs import TURNS, census, field_gibbs, folded_gibbs
 from porosynth.mrf.kernels.lattice import Ints, items_of, words_of
 from porosynth.mrf.lattice import Lattice
+from porosynth.mrf.observed import HardData
 from porosynth.mrf.tables import Energies, chunk_size, chunks_and_headroom, thresholds
 from porosynth.mrf.terms import Terms, independent_cells
 
@@ -20,17 +21,12 @@ from porosynth.mrf.terms import Terms, independent_cells
 _ORDER_DRAW = 0xFFFF
 _ORDERS_AT_ONCE = 32
 
-
-class HardData(NamedTuple):
-    """Cells where `known` is true keep their `facies`. The others hold 0."""
-
-    facies: NDArray[np.uint8]
-    known: NDArray[np.bool_]
+_FEW_ROWS = 16
 
 
 def update_kernel(lattice: Lattice, terms: Terms) -> Variant:
     if terms.folded:
-        return folded_gibbs.variant()
+        return folded_gibbs.variant(code_bytes=1 if len(terms.table) <= _FEW_ROWS else 2)
     return field_gibbs.variant(chunk=chunk_size(lattice.facies), cell_bytes=lattice.cell.itemsize)
 
 
@@ -132,7 +128,8 @@ class Chain:
     def _tables(self, temperature: float, bias: Floats) -> dict[str, Any]:
         upload, terms = self._backend.upload, self._terms
         if terms.folded:
-            return {"thresholds": upload(thresholds(terms, temperature, bias)), "width": len(bias) - 1}
+            arrays = thresholds(terms, temperature, bias)
+            return {name: upload(array) for name, array in arrays.items()} | {"width": len(bias) - 1}
         if self._energies is None or self._energies.temperature != temperature:
             self._energies = Energies(terms, temperature)
             self._table = upload(self._energies.table)

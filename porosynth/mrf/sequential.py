@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from porosynth.backends.base import Backend
 from porosynth.backends.kernel import Variant
 from porosynth.mrf.field import Floats
-from porosynth.mrf.gibbs import HardData
 from porosynth.mrf.kernels.lattice import Ints
 from porosynth.mrf.kernels.sequential import PathKind, sequential
 from porosynth.mrf.lattice import Lattice
+from porosynth.mrf.observed import HardData
 from porosynth.mrf.tables import Energies, chunk_size, chunks_and_headroom
 from porosynth.mrf.terms import Terms
 

@@ -13,9 +13,10 @@ from porosynth.backends.kernel import Variant
 from porosynth.mrf.control import Annealing, FractionControl, temperature_at
 from porosynth.mrf.factors import factors_on
 from porosynth.mrf.field import Floats, Potentials
-from porosynth.mrf.gibbs import Chain, HardData, chain_kernels
+from porosynth.mrf.gibbs import Chain, chain_kernels
 from porosynth.mrf.lattice import Lattice
 from porosynth.mrf.neighbourhood import Shape
+from porosynth.mrf.observed import HardData
 from porosynth.mrf.sequential import Walk, walk_kernel
 from porosynth.mrf.terms import pack
 

@@ -4,12 +4,14 @@ A `bias` is a further potential for each facies, which the temperature leaves al
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.mrf.field import Floats
 from porosynth.mrf.kernels.facies import FIELD_BITS
+from porosynth.mrf.kernels.gibbs import LOW_BITS
 from porosynth.mrf.terms import Terms
 
 # In halvings of a probability. A site's energy stays below the first, so nothing overflows 63 bits.
@@ -25,13 +27,14 @@ def chunks_and_headroom(facies: int) -> dict[str, int]:
     return {"chunks": -(-facies // chunk_size(facies)), "headroom": max(0, (facies - 1).bit_length() - 1)}
 
 
-def thresholds(terms: Terms, temperature: float, bias: Floats) -> NDArray[np.uint32]:
+def thresholds(terms: Terms, temperature: float, bias: Floats) -> dict[str, NDArray[Any]]:
     """For ``kernels/folded_gibbs.h``: by facies and row, the chance of that facies or a lower one."""
     potentials = np.where(np.isfinite(bias), terms.table + terms.external, -np.inf).T
     with np.errstate(over="ignore"):
         exponents = (potentials - potentials.max(axis=0)) / temperature + bias[:, None]
     cumulative = np.exp(exponents - exponents.max(axis=0)).cumsum(axis=0)
-    return np.rint(cumulative / cumulative[-1] * 2**31).astype(np.uint32, order="C")
+    whole = np.rint(cumulative / cumulative[-1] * 2**31).astype(np.uint32, order="C")
+    return {"thresholds": whole, "tops": np.minimum(whole >> LOW_BITS, 255).astype(np.uint8)}
 
 
 class Energies:

@@ -180,7 +180,7 @@ def _rule_terms(rules: Rules, facies: int) -> Iterator[_Term]:
     configurations, which = np.unique(rules.others, axis=0, return_inverse=True)
     check_entries(2 * len(configurations) * facies)
     tables = np.zeros((len(configurations), 2, facies))
-    np.add.at(tables, (which.ravel(), 0, rules.own), rules.potentials)
+    np.add.at(tables[:, 0], (which.ravel(), rules.own), rules.potentials)
     lags = rules.lags.tolist()
     for wanted, table in zip(configurations.tolist(), tables, strict=True):
         yield [(*lag, 0, state) for lag, state in zip(lags, wanted, strict=True)], [table]

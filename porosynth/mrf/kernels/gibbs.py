@@ -9,7 +9,7 @@ from porosynth.mrf.kernels.lattice import Layout, batches, read_codes, store, wo
 # Segments that one item works on.
 TURNS = {"field_gibbs": 4, "folded_gibbs": 16, "census": 16}
 
-_LOW_BITS = 23
+LOW_BITS = 23
 
 
 @Kernel
@@ -60,22 +60,25 @@ def folded_gibbs(
     neighbours: I64Array,
     terms: I64Array,
     thresholds: U32Array,
+    tops: U8Array,
     width: I64,
     seed: U64,
     realization: U32,
     sweep: U32,
+    *,
+    code_bytes: int,
 ) -> None:
     """The same for a field of one term, whose table holds cumulative probabilities."""
     where = Layout.of(layout)
     for sites in batches(where, colours[colour], TURNS["folded_gibbs"]):
-        limits = thresholds[:width, read_codes(cells, where, sites, neighbours, terms[0])]
+        code = read_codes(cells, where, sites, neighbours, terms[0])
         word = np.choose(sites.turn // 4, words_of(sites.item, 0, seed, realization, sweep))
         high = word >> sites.turn % 4 * 8 & 255
-        random = high << _LOW_BITS
-        if (tied := (limits >> _LOW_BITS == high).any(axis=0)).any():
+        random = high << LOW_BITS
+        if (tied := (tops[:width, code] == high).any(axis=0)).any():
             low = words_of(sites.item[tied], 1 + sites.turn[tied], seed, realization, sweep)[0]
-            random[tied] |= low >> (32 - _LOW_BITS)
-        facies = (random >= limits).sum(axis=0)
+            random[tied] |= low >> (32 - LOW_BITS)
+        facies = (random >= thresholds[:width, code]).sum(axis=0)
         if any_fixed:
             facies = np.where(fixed[sites.at], cells[sites.at], facies)
         store(cells, where, sites.coordinates, facies)

@@ -34,7 +34,7 @@ class Layout(NamedTuple):
         values = tuple(array.tolist())
         return cls(values[:3], values[3:6], values[6:8], *values[8:])
 
-    def index(self, z: Any, y: Any, x: Any) -> Any:
+    def place_of(self, z: Any, y: Any, x: Any) -> Any:
         place, residue = divmod(x + self.lead, self.period)
         return self.origin + z * self.stride[0] + y * self.stride[1] + residue * self.plane + place
 
@@ -61,7 +61,7 @@ def batches(layout: Layout, colour: Ints, turns: int) -> Iterator[Sites]:
         group, turn = np.divmod(row * -(-columns // SEGMENT) + site // SEGMENT, turns)
         where = (z0 + row // rows * z_step, y0 + row % rows * y_step, x0 + site * layout.period)
         item = first_item + group * SEGMENT + site % SEGMENT
-        yield Sites(where, layout.index(*where), x0 % layout.period, item, turn)
+        yield Sites(where, layout.place_of(*where), x0 % layout.period, item, turn)
 
 
 def store(cells: NDArray[Any], layout: Layout, coordinates: tuple[Ints, ...], states: ArrayLike) -> None:
@@ -71,7 +71,7 @@ def store(cells: NDArray[Any], layout: Layout, coordinates: tuple[Ints, ...], st
         repeat = size * (along < repeated) - size * (along >= size - repeated)
         choices.append((along, along + repeat) if np.any(repeat) else (along,))
     for copy in product(*choices):
-        cells[layout.index(*copy)] = states
+        cells[layout.place_of(*copy)] = states
 
 
 def words_of(item: Ints, draw: ArrayLike, seed: int, realization: int, sweep: int) -> Ints:

@@ -64,7 +64,7 @@ def sequential(
             if step > remembered:
                 store(seen, where, site(step - remembered - 1)[1], empty)
             cell, coordinates = site(step)
-            around = seen[where.index(*coordinates) + offsets]
+            around = seen[where.place_of(*coordinates) + offsets]
             codes = np.add.reduceat(np.where(wanted < 0, weights * around, around != wanted), starts)
             energy = external + tables[first_rows + np.minimum(codes, last_codes)].sum(axis=0)
             (facies,) = draw_facies(energy.reshape(1, chunks, chunk), words[0, :, k, None], headroom)

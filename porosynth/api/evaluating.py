@@ -1,0 +1,75 @@
+"""``evaluate``."""
+
+import logging
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from porosynth.api.resources import check_memory
+from porosynth.api.simulating import is_periodic
+from porosynth.io import tiff_writer
+from porosynth.io.files import PathLike, check_output
+from porosynth.io.grids import is_path, read_grid
+from porosynth.mrf.evaluation import Evaluation, evaluate_grid
+from porosynth.mrf.factors import NO_JOINT, factors_on, is_symmetric
+from porosynth.mrf.field import RandomField, potentials_of
+from porosynth.mrf.manual.model import read_model
+from porosynth.mrf.neighbourhood import three_axes
+from porosynth.mrf.observed import facies_in
+
+log = logging.getLogger(__name__)
+
+
+def evaluate(
+    model: RandomField | PathLike,
+    image: ArrayLike | PathLike,
+    *,
+    boundary: str | None = None,
+    output: PathLike | None = None,
+) -> Evaluation:
+    """The energy, conditional probabilities and pseudo-likelihood of an image under a field.
+
+    Parameters
+    ----------
+    model : RandomField, or the path of an XML model file
+    image : array, or the path of a TIFF, GSLIB, SGeMS or STORM file
+        It holds facies 0, 1, 2 and so on. Its size need not be the model file's.
+    boundary : {"periodic", "free"}, optional
+        By default the model file's, or else periodic.
+    output : path, optional
+        Where to write the probabilities too, as a TIFF with one page, or stack of pages, for each facies.
+
+    Returns
+    -------
+    Evaluation
+
+    Examples
+    --------
+    >>> porosynth.evaluate(porosynth.RandomField.potts(0.5), [0, 0, 1, 1, 1]).energy
+    -1.5
+    """
+    inputs: list[Any] = [image] if is_path(image) else []
+    if isinstance(model, RandomField):
+        field, periodic, shape = model, True, None
+    else:
+        file = read_model(model)
+        field, periodic, shape, inputs = file.field, file.settings.periodic, file.shape, inputs + file.inputs
+    periodic = periodic if boundary is None else is_periodic(boundary)
+    if output is not None:
+        check_output(output, tiff_writer.SUFFIXES, inputs=inputs)
+    read = read_grid(image, "the image", shape)
+    grid = facies_in(read, field.facies)
+    check_memory(f"evaluating {read.name}", prod(grid.shape) * (4 + field.facies * (12 if output else 8)))
+
+    potentials, shape = potentials_of(field), three_axes(grid.shape)
+    factors = factors_on(potentials, shape, periodic=periodic)
+    if not is_symmetric(potentials, shape, periodic=periodic):
+        log.warning(NO_JOINT)
+    found = evaluate_grid(factors, grid, periodic=periodic)
+    if output is not None:
+        pages = found.probabilities.reshape(-1, *shape[1:]).astype(np.float32)
+        tiff_writer.write_image(output, pages, pixel_size=read.pixel_size)
+    sides = getattr(image, "shape", None) or (read.pixels if is_path(image) else np.asarray(image)).shape
+    return found._replace(probabilities=found.probabilities.reshape(field.facies, *sides))

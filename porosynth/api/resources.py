@@ -1,0 +1,32 @@
+"""The seed, threads and memory that a job runs with."""
+
+import os
+
+from porosynth.arguments import whole
+from porosynth.backends.machine import free_memory, granted_cpus
+from porosynth.errors import PorosynthError
+from porosynth.io.files import readable_size
+
+MOST_THREADS = 4096
+
+# Tables, stacks and the writer's buffers.
+SPARE_BYTES = 64 << 20
+
+
+def seed_or_fresh(seed: int | None) -> int:
+    return whole("seed", int.from_bytes(os.urandom(6)) if seed is None else seed, 0, 2**64 - 1)
+
+
+def threads_or_all(threads: int | None) -> int:
+    return whole("number of threads", granted_cpus() if threads is None else threads, 1, MOST_THREADS)
+
+
+def check_memory(what: str, need: int, free_on_gpu: int | None = None) -> None:
+    free, name, other_way = free_on_gpu, "GPU memory", ", use --backend cpu"
+    if free is None:
+        free, name, other_way = free_memory(), "memory", ""
+    if need > free:
+        raise PorosynthError(
+            f"{what} needs at least {readable_size(need)} of {name}, and "
+            f"{readable_size(free)} is free.\nAsk for a smaller size{other_way}, or use a larger machine."
+        )

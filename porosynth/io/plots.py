@@ -1,0 +1,32 @@
+"""Saves figures. Matplotlib is an optional extra, and is imported only to draw."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from porosynth.errors import PorosynthError
+from porosynth.io.files import PathLike, check_output, whole_file
+
+SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def check_plot(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    if find_spec("matplotlib") is None:
+        raise PorosynthError("a plot needs Matplotlib. Install it with: pip install matplotlib")
+    check_output(path, SUFFIXES, inputs=inputs)
+
+
+@contextmanager
+def stacked_plots(path: PathLike, count: int) -> Iterator[Any]:
+    """Axes one above another, which share their x axis. They are saved when the block ends."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    # A facies' name is text, whatever dollar signs it has.
+    with matplotlib.rc_context({"text.parse_math": False, "axes.grid": True, "grid.alpha": 0.3}):
+        figure = Figure(figsize=(8, 1 + 2 * count), layout="constrained")
+        yield figure.subplots(count, sharex=True)
+        with whole_file(path) as file:
+            figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=120)

@@ -125,7 +125,10 @@ INLINE void words_of_lanes(const Stream& stream, i64 item, u32 draw, u32 (&words
 
 // words[k], without the variable index that would move a GPU's registers to memory.
 INLINE void word_of_lanes(const u32 (&words)[4][LANES], int k, u32 (&word)[LANES]) {
-  UNROLL for (int candidate = 0; candidate < 4; candidate++) {
-    if (candidate == (k & 3)) EACH_LANE word[lane] = words[candidate][lane];
+  if constexpr (LANES > 1) {
+    EACH_LANE word[lane] = words[k][lane];
+  } else {
+    const u64 low = u64(words[1][0]) << 32 | words[0][0], high = u64(words[3][0]) << 32 | words[2][0];
+    word[0] = u32((k & 2 ? high : low) >> (k & 1) * 32);
   }
 }

@@ -1,6 +1,8 @@
 """``check``."""
 
 import hashlib
+from collections.abc import Iterator
+from math import prod
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,6 +14,9 @@ from porosynth.backends.choice import NAMES, WrongAnswerError, start_backend
 from porosynth.backends.philox import random_words
 from porosynth.hierarchy.model import HierarchyModel
 from porosynth.hierarchy.sampling import kernels_for, synthesise
+from porosynth.mrf.field import RandomField, potentials_of
+from porosynth.mrf.neighbourhood import Sphere
+from porosynth.mrf.simulation import Settings, Simulation
 
 # Odd, so that padding and cropping are tried too, and large enough for several threads.
 _SHAPE = (301, 427)
@@ -26,7 +31,7 @@ class CheckResult(NamedTuple):
 
 
 def check() -> list[CheckResult]:
-    """Make a small sample on each backend that can run, and compare it with the numpy backend's bytes.
+    """Make small samples on each backend that can run, and compare them with the numpy backend's bytes.
 
     Returns
     -------
@@ -41,7 +46,7 @@ def check() -> list[CheckResult]:
     model = train(_discs())
     with start_backend("numpy", (), None) as backend:
         reference = _trial_sample(model, backend)
-        error = abs((reference == model.pore).mean() - model.porosity)
+        error = abs((reference[: prod(_SHAPE)] == model.pore).mean() - model.porosity)
         verdict = _verdict(backend, reference, f"its porosity is off by {error:.4f}" if error > 0.005 else "")
     return [*(_compare(name, model, reference) for name in NAMES[:-1]), verdict]
 
@@ -65,7 +70,17 @@ def _compare(name: str, model: HierarchyModel, reference: NDArray[Any]) -> Check
 def _trial_sample(model: HierarchyModel, backend: Backend) -> NDArray[Any]:
     backend.prepare(kernels_for(model))
     image = synthesise(model, _SHAPE, seed=1, effort=1.0, backend=backend, progress=lambda share: None)
-    return backend.download(image)
+    return np.concatenate([backend.download(image).ravel(), *_trial_grids(backend)])
+
+
+def _trial_grids(backend: Backend) -> Iterator[NDArray[Any]]:
+    """One random field for each of their kernels."""
+    for facies, radius, sequential in ((2, 1, False), (11, 1.5, False), (11, 1.5, True)):
+        settings = Settings(np.full(facies, 1 / facies), sequential, iterations=3, fraction_control=1)
+        field = potentials_of(RandomField.potts(0.6, Sphere(radius), facies=facies))
+        simulation = Simulation(field, (1, 13, 21) if sequential else (1, *_SHAPE), settings, None)
+        backend.prepare(simulation.kernels())
+        yield simulation.run(seed=1, realization=0, backend=backend).ravel()
 
 
 def _verdict(backend: Backend, image: NDArray[Any], fault: str) -> CheckResult:

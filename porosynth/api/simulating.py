@@ -132,8 +132,8 @@ def simulate(
             seed=seed,
             realization=realization,
             backend=engine,
-            observe=trace.observe if trace else lambda iteration, state: None,
-            progress=progress or (lambda share: None),
+            observe=trace.observe if trace else None,
+            progress=progress,
         ).reshape(sides)
         if plot is not None and trace:
             plot_convergence(plot, [trace], [f"facies {k}" for k in range(field.facies)])

@@ -13,9 +13,10 @@ MOST_ITERATIONS = 2**32 - 2
 # How far from 1 the fractions may sum: three of 0.333 pass.
 FRACTION_TOLERANCE = 0.00101
 
-# The manual's gain is 4 S. It overshoots when a whole colour moves at once, so this is a tenth of it.
-_GAIN = 0.4
-_INTEGRAL_GAIN = 0.04
+# Proportional and integral. The manual's gain of 4 overshoots when a whole colour moves at once. A path
+# has one pass in which to settle, and bears more.
+_SWEEP_GAINS = (0.6, 0.06)
+_PATH_GAINS = (1.0, 0.3)
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ def temperature_at(annealing: Annealing | None, done: int) -> float:
 class FractionControl:
     """Proportional and integral feedback on the external field (the NR manual, section 4.7, damped)."""
 
-    def __init__(self, targets: Floats, strength: float) -> None:
+    def __init__(self, targets: Floats, strength: float, *, sequential: bool = False) -> None:
+        self._gain, self._integral_gain = _PATH_GAINS if sequential else _SWEEP_GAINS
         self.active = strength > 0
         self.bias: Floats = np.where((targets == 0) & self.active, -np.inf, 0.0)
         self._integral = self.bias.copy()
@@ -59,5 +61,5 @@ class FractionControl:
 
     def correct(self, measured: Floats, targets: Floats) -> None:
         error = self._strength * np.clip(1 - measured / np.maximum(targets, 1e-12), -1, 1)
-        self._integral += _INTEGRAL_GAIN * error
-        self.bias = self._integral + _GAIN * error
+        self._integral += self._integral_gain * error
+        self.bias = self._integral + self._gain * error

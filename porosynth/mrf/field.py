@@ -20,6 +20,7 @@ LARGEST_CLIQUE = 4096
 _STRONGEST = 1e280
 
 _NEAREST = Sphere(1)
+_ALL = Box(LONGEST_SIDE)
 
 
 class Pairs(NamedTuple):
@@ -104,7 +105,7 @@ class RandomField:
         with np.errstate(over="ignore"):
             box = np.clip(real("beta", beta) * box, -_STRONGEST, _STRONGEST)
         box = box.reshape(_odd_sides("weights", box.shape))
-        return cls(Potentials(field, Pairs(_checked(neighbourhood), box, np.eye(facies)[None])))
+        return cls(Potentials(field, Pairs(_checked(neighbourhood or _ALL), box, np.eye(facies)[None])))
 
     @classmethod
     def two_particle(cls, potentials: ArrayLike, neighbourhood: Box | Sphere | None = None) -> "RandomField":
@@ -123,7 +124,7 @@ class RandomField:
         facies = whole("number of facies", array.shape[-1], 1, MOST_FACIES)
         matrices = array.reshape(-1, facies, facies)
         external = matrices[len(matrices) // 2].diagonal()
-        return cls(Potentials(external, Pairs(_checked(neighbourhood), weights, matrices)))
+        return cls(Potentials(external, Pairs(_checked(neighbourhood or _ALL), weights, matrices)))
 
     @classmethod
     def general(
@@ -172,9 +173,9 @@ def _external(given: ArrayLike | None, facies: int) -> Floats:
 
 
 def _checked(neighbourhood: Any) -> Box | Sphere:
-    if not isinstance(neighbourhood, Box | Sphere | None):
+    if not isinstance(neighbourhood, Box | Sphere):
         raise PorosynthError(f"the neighbourhood is {neighbourhood!r}. Give a Box or a Sphere.")
-    return neighbourhood or Box(LONGEST_SIDE)
+    return neighbourhood
 
 
 def _odd_sides(name: str, shape: tuple[int, ...]) -> tuple[int, ...]:

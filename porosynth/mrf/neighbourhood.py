@@ -22,11 +22,12 @@ MOST_NEIGHBOURS = 100_000
 class Box:
     """The cells up to `radius` away along each axis, around a centre that lies `shift` from the cell.
 
-    Each is one number for all axes, or one for each in NumPy's order: (y, x) or (z, y, x).
+    Each has a number for each axis, in NumPy's order: (x,), (y, x) or (z, y, x). A plain radius holds
+    for all axes.
     """
 
     radius: int | Sequence[int]
-    shift: int | Sequence[int] = 0
+    shift: Sequence[int] = (0,)
 
     def __post_init__(self) -> None:
         _bounds(self)
@@ -77,13 +78,14 @@ def _bounds(neighbourhood: Box | Sphere) -> list[tuple[int, int]]:
     if isinstance(neighbourhood, Sphere):
         radius = int(min(real("radius", neighbourhood.radius, 0), LONGEST_SIDE))
         return [(-radius, radius)] * 3
-    radii = _by_axis("radius", neighbourhood.radius, 0)
+    given: Any = neighbourhood.radius
+    radii = _by_axis("radius", given if np.iterable(given) else [given] * 3, 0)
     shifts = _by_axis("shift", neighbourhood.shift, -LONGEST_SIDE)
     return [(shift - radius, shift + radius) for radius, shift in zip(radii, shifts, strict=True)]
 
 
 def _by_axis(name: str, given: Any, low: int) -> Shape:
-    values = list(given) if np.iterable(given) else [given] * 3
+    values = list(given) if np.iterable(given) else []
     if not 1 <= len(values) <= 3:
-        raise PorosynthError(f"the {name} is {given!r}. Give one number, or one for each of up to 3 axes.")
+        raise PorosynthError(f"the {name} is {given!r}. Give a number for each of 1 to 3 axes.")
     return three_axes([whole(name, value, low, LONGEST_SIDE) for value in values], fill=0)

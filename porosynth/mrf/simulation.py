@@ -75,10 +75,19 @@ class Simulation:
         return arrays * self.lattice.length + 16 * has_path * prod(self.lattice.shape)
 
     def run(
-        self, *, seed: int, realization: int, backend: Backend, observe: Observer, progress: Progress
+        self,
+        *,
+        seed: int,
+        realization: int,
+        backend: Backend,
+        observe: Observer | None = None,
+        progress: Progress | None = None,
     ) -> NDArray[np.uint8]:
         settings = self.settings
-        control = FractionControl(settings.fractions, settings.fraction_control)
+        observe, progress = observe or (lambda iteration, state: None), progress or (lambda share: None)
+        control = FractionControl(
+            settings.fractions, settings.fraction_control, sequential=settings.sequential
+        )
         if settings.sequential:
             walk = Walk(
                 self.lattice,

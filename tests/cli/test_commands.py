@@ -10,6 +10,7 @@ import pytest
 import tifffile
 
 import porosynth
+from tests.mrf.files import write_model
 
 COMMAND = [sys.executable, "-m", "porosynth"]
 
@@ -113,3 +114,12 @@ def test_an_interrupt_ends_a_long_run_quietly(folder, name, number):
         process.kill()
     assert process.returncode == 128 + number
     assert sorted(path.name for path in folder.iterdir()) == ["image.tif", "model.npz"]
+
+
+def test_run_and_evaluate_a_model_file(folder):
+    write_model(root="<prefix>real</prefix>")
+    simulated = run("run model.xml -o out --seed 5 --plot out/plot.png --backend numpy")
+    assert (simulated.returncode, "with seed 5" in simulated.stderr) == (0, True)
+    assert Path("out/plot.png").read_bytes().startswith(b"\x89PNG")
+    energy = porosynth.evaluate("model.xml", "out/result.dat").energy
+    assert run("evaluate model.xml out/result.dat").stdout.split()[:2] == ["energy", f"{energy:g}"]

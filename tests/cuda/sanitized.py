@@ -10,6 +10,7 @@ from porosynth.backends.choice import start_backend
 from porosynth.backends.philox import philox
 from tests.cuda import host
 from tests.materials import blobs
+from tests.mrf.trials import realize, trials
 
 host.install(pytest.MonkeyPatch())
 name, task = sys.argv[1:]
@@ -22,3 +23,6 @@ else:
         got = porosynth.sample(model, size, seed=1, effort=0.2, backend=name, threads=2)
         wanted = porosynth.sample(model, size, seed=1, effort=0.2, backend="numpy")
         np.testing.assert_array_equal(got.get() if name == "cuda" else got, wanted)
+    with start_backend(name, (), threads=2) as backend:
+        for trial in ("folded", "two chunks", "sequential"):
+            np.testing.assert_array_equal(realize(trials()[trial], backend), realize(trials()[trial]))

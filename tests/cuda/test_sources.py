@@ -11,9 +11,11 @@ from porosynth.backends.sources import FOLDER
 from porosynth.hierarchy.sampling import kernels_for
 from tests.cuda.nvrtc import compile_variant
 from tests.materials import blobs
+from tests.mrf.trials import trials
 
 MODELS = [porosynth.train(blobs((32, 32)).astype(f"u{size}")) for size in (1, 2, 4, 8)]
-VARIANTS = list(dict.fromkeys([philox.variant(), *(v for model in MODELS for v in kernels_for(model))]))
+USED = [*map(kernels_for, MODELS), *(simulation.kernels() for simulation in trials().values())]
+VARIANTS = list(dict.fromkeys([philox.variant(), *(variant for used in USED for variant in used)]))
 KERNELS = {variant.kernel.name: variant.kernel for variant in VARIANTS}
 
 each_variant = pytest.mark.parametrize(

@@ -123,7 +123,7 @@ def _field(action: Keyword, topdir: Path, facies: int, faults: Faults) -> Random
     beta = interaction.required("beta", why).real(0) if "potts" in kind else 0
     if kind == "potts":
         action.required("neighbourhood", why)
-    neighbourhood = None if kind == "general" else _neighbourhood(action["neighbourhood"])
+    neighbourhood = None if kind == "general" else _neighbourhood(action["neighbourhood"], kind == "potts")
     if kind == "potts" and neighbourhood and facies:
         return RandomField.potts(beta, neighbourhood, facies=facies)
     if kind in ("", "potts") or not interaction.required("input-file", why).text:
@@ -141,7 +141,7 @@ def _field(action: Keyword, topdir: Path, facies: int, faults: Faults) -> Random
     return RandomField.generalized_potts(beta, box, neighbourhood, facies=facies)
 
 
-def _neighbourhood(element: Keyword) -> Box | Sphere | None:
+def _neighbourhood(element: Keyword, needed: bool) -> Box | Sphere | None:
     sizes = [element[name] for name in ("nz", "ny", "nx")]
     is_sized = any(size.text for size in sizes)
     kind = element["type"].choice(
@@ -151,7 +151,7 @@ def _neighbourhood(element: Keyword) -> Box | Sphere | None:
         return Sphere(element.required("radius", " for a sphere").real(0, 0))
     if not kind and element["type"].text:
         return None
-    if not is_sized and (kind or not element["max"].text):
+    if not is_sized and (kind or needed):
         element.required("nx", " for a box")
     shifts = [element[f"shift{axis}"].whole(0, -LONGEST_SIDE, LONGEST_SIDE) for axis in "zyx"]
     return Box([size.whole(0, 0, LONGEST_SIDE) for size in sizes], shifts) if is_sized else None

@@ -10,7 +10,7 @@ INLINE void update_sites(i64 item, Cell* cells, const u8* fixed, const Layout la
                          const Field field, const Stream stream) {
   u32 words[4][LANES] = {};
   if (field.chunks == 1) words_of_lanes(stream, colour.first_item + item, 0, words);
-  for_each_segment<TURNS>(layout, colour, item, [&](const Sites& sites, int turn) INLINE_LAMBDA {
+  for_each_segment<TURNS, false>(layout, colour, item, [&](auto, const Sites& sites, int turn) INLINE_LAMBDA {
     Choice<LANES> choice;
     for (i64 chunk = 0; chunk < field.chunks; chunk++) {
       if (field.chunks > 1) words_of_lanes(stream, colour.first_item + item, u32(chunk), words);

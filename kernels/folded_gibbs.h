@@ -15,7 +15,7 @@ struct Thresholds {
 };
 
 // A table of so few rows that its codes are bytes is searched, by all lanes at once.
-template <class Code>
+template <int LANES, class Code>
 INLINE void look_up(const u8* table, i64 rows, const Code (&code)[LANES], u8 (&found)[LANES]) {
   if constexpr (sizeof(Code) == 1 && LANES > 1) {
     EACH_LANE found[lane] = 0;
@@ -31,32 +31,47 @@ INLINE void look_up(const u8* table, i64 rows, const Code (&code)[LANES], u8 (&f
   }
 }
 
+// Here LANES counts the sites of one or more joined segments. `low_bits(lane)` settles a tie.
+template <int LANES, class Code, class LowBits>
+INLINE void draw_folded(const Code (&code)[LANES], const u8 (&high)[LANES], const Thresholds& thresholds,
+                        i64 rows, const LowBits& low_bits, u8 (&state)[LANES]) {
+  u8 tied[LANES];
+  EACH_LANE state[lane] = tied[lane] = 0;
+  for (i64 s = 0; s < thresholds.width; s++) {
+    u8 top[LANES];
+    look_up(thresholds.tops + s * rows, rows, code, top);
+    EACH_LANE state[lane] += high[lane] > top[lane], tied[lane] |= high[lane] == top[lane];
+  }
+  for_each_marked(tied, [&](int lane) INLINE_LAMBDA {
+    const u32 random = u32(high[lane]) << LOW_BITS | low_bits(lane);
+    u8 passed = 0;
+    for (i64 s = 0; s < thresholds.width; s++) passed += random >= thresholds.whole[s * rows + code[lane]];
+    state[lane] = passed;
+  });
+}
+
 template <class Code>
 INLINE void update_folded(i64 item, u8* cells, const u8* fixed, const Layout layout, const Colour colour,
                           const Neighbour* neighbours, const Term term, const Thresholds thresholds,
                           const Stream stream) {
-  const i64 rows = term.last_code + 1;
+  const i64 number = colour.first_item + item;
   u32 words[4][LANES];
-  words_of_lanes(stream, colour.first_item + item, 0, words);
-  for_each_segment<TURNS>(layout, colour, item, [&](const Sites& sites, int turn) INLINE_LAMBDA {
-    u32 word[LANES];
-    Code code[LANES];
-    u8 high[LANES], state[LANES], tied[LANES];
-    word_of_lanes(words, turn / 4, word);
-    read_codes(cells, layout, sites, neighbours, term, code);
-    EACH_LANE high[lane] = u8(word[lane] >> turn % 4 * 8), state[lane] = tied[lane] = 0;
-    for (i64 s = 0; s < thresholds.width; s++) {
-      u8 top[LANES];
-      look_up(thresholds.tops + s * rows, rows, code, top);
-      EACH_LANE state[lane] += high[lane] > top[lane], tied[lane] |= high[lane] == top[lane];
+  words_of_lanes(stream, number, 0, words);
+  const auto update = [&](auto segments, const Sites& sites, int turn) INLINE_LAMBDA {
+    constexpr int COUNT = decltype(segments)::count;
+    Code code[COUNT * LANES];
+    u8 high[COUNT * LANES], state[COUNT * LANES];
+    for (int k = 0; k < COUNT; k++) {
+      u32 word[LANES];
+      word_of_lanes(words, (turn + k) / 4, word);
+      EACH_LANE high[k * LANES + lane] = u8(word[lane] >> (turn + k) % 4 * 8);
     }
-    for_each_marked(tied, [&](int lane) INLINE_LAMBDA {
-      const u32 low = words_of(stream, colour.first_item + item + lane, 1 + turn).a >> (32 - LOW_BITS);
-      const u32 random = u32(high[lane]) << LOW_BITS | low;
-      u8 passed = 0;
-      for (i64 s = 0; s < thresholds.width; s++) passed += random >= thresholds.whole[s * rows + code[lane]];
-      state[lane] = passed;
-    });
+    const auto low_bits = [&](int site) INLINE_LAMBDA {
+      return words_of(stream, number + site % LANES, 1 + turn + site / LANES).a >> (32 - LOW_BITS);
+    };
+    read_codes(cells, layout, sites, neighbours, term, code);
+    draw_folded(code, high, thresholds, term.last_code + 1, low_bits, state);
     store_unless_fixed(cells, fixed, layout, sites, state);
-  });
+  };
+  for_each_segment<TURNS, true>(layout, colour, item, update);
 }

@@ -24,7 +24,7 @@ INLINE i64 row_of(const Layout& layout, i64 z, i64 y) {
   return layout.origin + z * layout.stride[0] + y * layout.stride[1];
 }
 
-// Up to LANES sites of one row, from (z, y, x) on, which are cells[at] and those after it.
+// Sites of one row, from (z, y, x) on, which are cells[at] and those after it.
 struct Sites {
   i64 z, y, x, at, residue;
   int count;
@@ -35,19 +35,29 @@ struct Sites {
 constexpr int SEGMENT = 32;
 static_assert(SEGMENT % LANES == 0);
 
-// Calls visit(sites, turn) for the segments of `item` and the LANES - 1 items after it.
-template <int TURNS, class Visit>
+template <int N>
+struct Segments {
+  static constexpr int count = N;
+};
+
+// Calls visit(Segments<N>(), sites, turn) for the segments of `item` and the LANES - 1 items after it.
+// With JOIN, the CPU takes four whole segments of a row at once where it can, to spread a visit's cost.
+template <int TURNS, bool JOIN, class Visit>
 INLINE void for_each_segment(const Layout& layout, const Colour& colour, i64 item, const Visit& visit) {
+  constexpr int JOINED = JOIN && LANES == SEGMENT ? 4 : 1;
   const i64 per_row = (colour.count[2] + SEGMENT - 1) / SEGMENT, first = item / SEGMENT * TURNS;
   const i64 column = column_of(layout, colour.start[2]), residue = colour.start[2] % layout.period;
   i64 segment = first % per_row, row = first / per_row % colour.count[1];
   i64 slab = first / per_row / colour.count[1];
   for (int turn = 0; turn < TURNS && slab < colour.count[0]; turn++) {
     const i64 z = colour.start[0] + slab * colour.step[0], y = colour.start[1] + row * colour.step[1];
-    const i64 site = segment * SEGMENT + item % SEGMENT;
-    if (site < colour.count[2]) {
-      const i64 x = colour.start[2] + site * layout.period, at = row_of(layout, z, y) + column + site;
-      visit(Sites{z, y, x, at, residue, int(smaller<i64>(LANES, colour.count[2] - site))}, turn);
+    const i64 site = segment * SEGMENT + item % SEGMENT, left = colour.count[2] - site;
+    const i64 x = colour.start[2] + site * layout.period, at = row_of(layout, z, y) + column + site;
+    if (JOINED > 1 && turn + JOINED <= TURNS && left >= JOINED * SEGMENT) {
+      visit(Segments<JOINED>(), Sites{z, y, x, at, residue, JOINED * SEGMENT}, turn);
+      turn += JOINED - 1, segment += JOINED - 1;
+    } else if (left > 0) {
+      visit(Segments<1>(), Sites{z, y, x, at, residue, int(smaller<i64>(LANES, left))}, turn);
     }
     if (++segment < per_row) continue;
     segment = 0;
@@ -89,7 +99,7 @@ INLINE void store(Cell* cells, const Layout& layout, const Sites& sites, const C
 }
 
 // As `store`, but sites that are marked in `fixed` keep their facies.
-template <class Cell>
+template <int LANES, class Cell>
 INLINE void store_unless_fixed(Cell* cells, const u8* fixed, const Layout& layout, const Sites& sites,
                                Cell (&state)[LANES]) {
   if (fixed) {
@@ -107,20 +117,18 @@ struct Stream {
   u32 realization, sweep;
 };
 
+INLINE Words counter_of(const Stream& stream, i64 item, u32 draw) {
+  return {u32(item), u32(item >> 32) | draw << 16, stream.sweep, stream.realization};
+}
+
 // The `draw`th four words of an item.
 INLINE Words words_of(const Stream& stream, i64 item, u32 draw) {
-  const Words counter = {u32(item), u32(item >> 32) | draw << 16, stream.sweep, stream.realization};
-  return philox_words(counter, stream.seed);
+  return philox_words(counter_of(stream, item, draw), stream.seed);
 }
 
 // The same for each lane's item. The first is a multiple of LANES, so they share their high half.
 INLINE void words_of_lanes(const Stream& stream, i64 item, u32 draw, u32 (&words)[4][LANES]) {
-  EACH_LANE {
-    const Words random = philox_words(
-        {u32(item) + lane, u32(item >> 32) | draw << 16, stream.sweep, stream.realization}, stream.seed);
-    words[0][lane] = random.a, words[1][lane] = random.b;
-    words[2][lane] = random.c, words[3][lane] = random.d;
-  }
+  philox_lanes(counter_of(stream, item, draw), stream.seed, words);
 }
 
 // words[k], without the variable index that would move a GPU's registers to memory.

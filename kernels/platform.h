@@ -66,17 +66,39 @@ INLINE void move_count(u64* counts, u32 from, u32 to) {
   counts[from]--;
   counts[to]++;
 }
-template <class Body>
-INLINE void for_each_marked(const u8 (&marks)[LANES], const Body& body) {
-  u64 eights[LANES / 8], any = 0;
-  __builtin_memcpy(eights, marks, LANES);
-  for (const u64 eight : eights) any |= eight;
-  if (!any) return;
+INLINE u64 bits_of(const u8* marks) {
+#ifdef __AVX2__
+  char __attribute__((vector_size(32))) bytes;
+  __builtin_memcpy(&bytes, marks, 32);
+  return u32(__builtin_ia32_pmovmskb256(-bytes));
+#else
   u32 bits = 0;
   EACH_LANE bits |= u32(marks[lane]) << lane;
-  for (; bits; bits &= bits - 1) body(__builtin_ctz(bits));
+  return bits;
+#endif
+}
+template <int N, class Body>
+INLINE void for_each_marked(const u8 (&marks)[N], const Body& body) {
+  constexpr int WORDS = N < 64 ? 1 : N / 64;
+  u64 bits[WORDS] = {};
+  UNROLL for (int first = 0; first < N; first += 32) bits[first / 64] |= bits_of(marks + first) << first % 64;
+  for (int word = 0; word < WORDS; word++) {
+    for (u64 left = bits[word]; left; left &= left - 1) body(64 * word + __builtin_ctzll(left));
+  }
 }
 
+#endif
+
+// Compilers do not find the one instruction that multiplies the low halves of four 64-bit numbers.
+#if defined(__AVX2__) && !defined(__CUDACC__)
+using Wide = u64 __attribute__((vector_size(32)));
+INLINE Wide multiply_low_half(Wide a, u32 b) {
+  using Halves = int __attribute__((vector_size(32)));
+  return Wide(__builtin_ia32_pmuludq256(Halves(a), Halves(Wide{b, b, b, b})));
+}
+#else
+using Wide = u64;
+INLINE Wide multiply_low_half(Wide a, u32 b) { return u64(u32(a)) * b; }
 #endif
 
 // An array arrives as plain integers. `as` gives it the type that it has in the kernel.

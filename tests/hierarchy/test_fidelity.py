@@ -4,11 +4,10 @@ import runpy
 
 import pytest
 import tifffile
+from benchmarks.hierarchy import FIDELITY_LIMITS
 
 import porosynth
-from tests.materials import ROOT, interface_density, reference_file
-
-LIMITS = runpy.run_path(str(ROOT / "scripts/bench.py"))["FIDELITY_LIMITS"]
+from tests.materials import interface_density, reference_file
 
 
 @pytest.mark.parametrize("name", ["berea_slice", "foam_1", "li_sandstone", "li_carbonate"])
@@ -16,7 +15,7 @@ def test_errors_are_within_the_limits(name):
     measure = runpy.run_path(str(reference_file("tools/fidelity.py")))["measure"]
     path = reference_file(f"data/{name}.tif")
     errors = measure(tifffile.imread(path), porosynth.sample(porosynth.train(path), 2048, seed=1))
-    assert {key: errors[key] for key, limit in LIMITS.items() if not errors[key] <= limit} == {}
+    assert {key: errors[key] for key, limit in FIDELITY_LIMITS.items() if not errors[key] <= limit} == {}
 
 
 def test_no_seed_sets_a_fine_grained_rock_oscillating():

@@ -88,10 +88,13 @@ def test_enumeration_notices_a_potential_that_is_a_fifth_too_strong(cpu):
 
 
 @pytest.mark.parametrize("shape", [(1, 3, 3), (1, 2, 4), (1, 3, 2)])
-@pytest.mark.parametrize("text", [plain.ISING, plain.COMPLEX], ids=["ising", "complex"])
-def test_the_manuals_potential_files_match_enumeration(text, shape, folder, cpu):
+@pytest.mark.parametrize(
+    ("text", "thinning"), [(plain.ISING, 4), (plain.COMPLEX, 16)], ids=["ising", "complex"]
+)
+def test_the_manuals_potential_files_match_enumeration(text, thinning, shape, folder, cpu):
+    """χ² wants independent draws, and the second file's chain lingers in one of two modes."""
     field = read_model(write_model(potentials=text)).field
-    assert chain_misfit(field, list(plain.rows_of_2d_file(text)), shape, cpu, thinning=4) < 4
+    assert chain_misfit(field, list(plain.rows_of_2d_file(text)), shape, cpu, thinning) < 4
 
 
 def path_probabilities(rows, shape, paths, remembered, periodic):

@@ -7,19 +7,24 @@ from porosynth._version import __version__
 from porosynth.api.checking import CheckResult, check
 from porosynth.api.evaluating import evaluate
 from porosynth.api.information import info
+from porosynth.api.loading import load
+from porosynth.api.restoring import Restoration, restore
 from porosynth.api.running import run
 from porosynth.api.sampling import sample
 from porosynth.api.simulating import simulate
 from porosynth.api.training import train
+from porosynth.api.translating import translate
 from porosynth.errors import PorosynthError
-from porosynth.hierarchy.model import HierarchyModel, load
+from porosynth.hierarchy.model import HierarchyModel
 from porosynth.io.pixel_size import PixelSize
 from porosynth.io.tiff_reader import read_image
 from porosynth.io.tiff_writer import write_image
 from porosynth.mrf.control import Annealing
 from porosynth.mrf.evaluation import Evaluation
 from porosynth.mrf.field import RandomField
+from porosynth.mrf.mesh.model import MeshModel
 from porosynth.mrf.neighbourhood import Box, Sphere
+from porosynth.mrf.pairs.model import PairModel
 
 __all__ = [
     "Annealing",
@@ -27,9 +32,12 @@ __all__ = [
     "CheckResult",
     "Evaluation",
     "HierarchyModel",
+    "MeshModel",
+    "PairModel",
     "PixelSize",
     "PorosynthError",
     "RandomField",
+    "Restoration",
     "Sphere",
     "__version__",
     "check",
@@ -37,9 +45,11 @@ __all__ = [
     "info",
     "load",
     "read_image",
+    "restore",
     "run",
     "sample",
     "simulate",
     "train",
+    "translate",
     "write_image",
 ]

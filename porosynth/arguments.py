@@ -32,8 +32,17 @@ def one_of(name: str, value: Any, *choices: str) -> str:
     return value
 
 
+def unused(where: str, **options: Any) -> None:
+    """Refuses an option that would have no effect."""
+    for name, value in options.items():
+        if value is not None:
+            raise PorosynthError(f"--{name.replace('_', '-')} has no meaning for {where}. Leave it out.")
+
+
 def sides_of(size: Any) -> tuple[int, ...]:
     """The numbers of a size such as 8192, (1000, 3000) or "1000x3000"."""
+    if size is None:
+        raise PorosynthError("the size is missing. Give a number of pixels such as 8192, or 1000x3000.")
     if isinstance(size, str):
         if not re.fullmatch(r"-?[0-9]{1,40}(\s*[x×]\s*-?[0-9]{1,40})*", size.strip().lower()):
             raise PorosynthError(f"the size is {size!r}. Give a number of pixels such as 8192, or 1000x3000.")

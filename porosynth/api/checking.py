@@ -15,6 +15,7 @@ from porosynth.backends.philox import random_words
 from porosynth.hierarchy.model import HierarchyModel
 from porosynth.hierarchy.sampling import kernels_for, synthesise
 from porosynth.mrf.field import RandomField, potentials_of
+from porosynth.mrf.mesh.conditioning import MeshChain
 from porosynth.mrf.neighbourhood import Sphere
 from porosynth.mrf.simulation import Settings, Simulation
 
@@ -43,7 +44,7 @@ def check() -> list[CheckResult]:
     >>> [result.backend for result in porosynth.check() if result.status == "failed"]
     []
     """
-    model = train(_discs())
+    model: HierarchyModel = train(_discs())
     with start_backend("numpy", (), None) as backend:
         reference = _trial_sample(model, backend)
         error = abs((reference[: prod(_SHAPE)] == model.pore).mean() - model.porosity)
@@ -81,6 +82,11 @@ def _trial_grids(backend: Backend) -> Iterator[NDArray[Any]]:
         simulation = Simulation(field, (1, 13, 21) if sequential else (1, *_SHAPE), settings, None)
         backend.prepare(simulation.kernels())
         yield simulation.run(seed=1, realization=0, backend=backend).ravel()
+    lags, start = np.array([[0, 0, -1], [0, -1, 0], [0, -1, 1]]), np.zeros((1, 90, 131), np.uint8)
+    chain = MeshChain(lags, np.stack([np.eye(3)] * 3), np.zeros(3), start, start > 0, seed=1, backend=backend)
+    for _ in range(3):
+        chain.sweep()
+    yield chain.grid().ravel()
 
 
 def _verdict(backend: Backend, image: NDArray[Any], fault: str) -> CheckResult:

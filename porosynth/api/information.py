@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from porosynth._version import __version__
+from porosynth.api.loading import Model, load
 from porosynth.backends.choice import survey_backends
 from porosynth.backends.compiler import cache_folder
 from porosynth.backends.machine import free_memory, granted_cpus
-from porosynth.hierarchy.model import KIND, HierarchyModel, load
+from porosynth.hierarchy.model import KIND, HierarchyModel
 from porosynth.hierarchy.sampling import period
 from porosynth.io.arrays import as_image
 from porosynth.io.files import PathLike
@@ -19,6 +20,7 @@ from porosynth.io.labels import MOST_LABELS, distinct_values
 from porosynth.io.model_file import is_archive
 from porosynth.io.tiff_metadata import read_provenance
 from porosynth.io.tiff_reader import open_tiff, read_tiff
+from porosynth.mrf.pairs.model import PairModel
 
 
 def info(file: PathLike | None = None) -> dict[str, Any]:
@@ -40,11 +42,26 @@ def info(file: PathLike | None = None) -> dict[str, Any]:
     return _about_model(load(file)) if is_archive(file) else _about_image(file) | about_sample(file)
 
 
-def _about_model(model: HierarchyModel) -> dict[str, Any]:
+def _about_model(model: Model) -> dict[str, Any]:
+    labels = {"labels": model.labels.tolist(), "type": model.labels.dtype.name}
+    if not isinstance(model, HierarchyModel):
+        kind = (
+            {"kind": "pairs", "estimator": model.estimator}
+            if isinstance(model, PairModel)
+            else {"kind": "mesh"}
+        )
+        return {
+            **kind,
+            **labels,
+            "names": model.names and list(model.names),
+            "fractions": model.fractions.tolist(),
+            "lags": len(model.lags),
+            "pixel_size": model.pixel_size,
+            "hash": model.hash,
+        }
     return {
         "kind": KIND,
-        "labels": model.labels.tolist(),
-        "type": model.labels.dtype.name,
+        **labels,
         "pore": model.pore,
         "porosity": model.porosity,
         "pixel_size": model.pixel_size,

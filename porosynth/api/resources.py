@@ -1,5 +1,6 @@
-"""The seed, threads and memory that a job runs with."""
+"""The seed, effort, threads and memory that a job runs with."""
 
+import numbers
 import os
 
 from porosynth.arguments import whole
@@ -8,6 +9,7 @@ from porosynth.errors import PorosynthError
 from porosynth.io.files import readable_size
 
 MOST_THREADS = 4096
+MOST_EFFORT = 1000
 
 # Tables, stacks and the writer's buffers.
 SPARE_BYTES = 64 << 20
@@ -15,6 +17,12 @@ SPARE_BYTES = 64 << 20
 
 def seed_or_fresh(seed: int | None) -> int:
     return whole("seed", int.from_bytes(os.urandom(6)) if seed is None else seed, 0, 2**64 - 1)
+
+
+def checked_effort(effort: float) -> float:
+    if not (isinstance(effort, numbers.Real) and 0 < effort <= MOST_EFFORT):
+        raise PorosynthError(f"the effort is {effort!r}. It must be above 0 and at most {MOST_EFFORT}.")
+    return float(effort)
 
 
 def threads_or_all(threads: int | None) -> int:

@@ -1,35 +1,40 @@
 """``sample``."""
 
 import logging
-import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from math import prod
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from porosynth._version import __version__
-from porosynth.api.resources import SPARE_BYTES, check_memory, seed_or_fresh, threads_or_all
-from porosynth.arguments import sides_of
+from porosynth.api.drawing import draw, provenance, sides_for
+from porosynth.api.loading import Model, as_model
+from porosynth.api.observations import Coordinates, Size, classified, read_observations
+from porosynth.api.resources import SPARE_BYTES, check_memory, checked_effort, seed_or_fresh, threads_or_all
+from porosynth.arguments import sides_of, unused
 from porosynth.backends.choice import open_backend
 from porosynth.errors import PorosynthError
 from porosynth.hierarchy import sampling
-from porosynth.hierarchy.model import HierarchyModel, load
+from porosynth.hierarchy.model import HierarchyModel
 from porosynth.io import tiff_writer
 from porosynth.io.arrays import as_image
 from porosynth.io.files import PathLike, check_output
+from porosynth.io.grids import is_path
+from porosynth.mrf.legend import legend_of
 
 log = logging.getLogger(__name__)
 
-MOST_EFFORT = 1000
-
 
 def sample(
-    model: HierarchyModel | PathLike,
-    size: int | Sequence[int] | str,
+    model: Model | PathLike,
+    size: Size | None = None,
     *,
     output: PathLike | None = None,
+    hard: ArrayLike | PathLike | None = None,
+    unknown: float | None = None,
+    origin: Coordinates | None = None,
+    spacing: Coordinates | None = None,
     seed: int | None = None,
     effort: float = 1.0,
     backend: str = "auto",
@@ -40,12 +45,16 @@ def sample(
 
     Parameters
     ----------
-    model : HierarchyModel or path
+    model : HierarchyModel, PairModel, MeshModel or path
     size : int, (rows, columns), or text such as "1000x3000"
-        One number gives a square. The sample is periodic if each side is a multiple of
-        ``2 ** (model.scales + 1)``.
+        One number is for every axis of the model. By default, that of `hard`. A hierarchy's sample is
+        periodic if each side is a multiple of ``2 ** (model.scales + 1)``.
     output : path, optional
         Where to write the sample too, as a TIFF with the pixel size, seed and model hash in it.
+    hard : array or path, optional
+        For a pair model or a mesh: an image, a grid or a table of points, whose observations are kept.
+    unknown, origin, spacing
+        Describe `hard`, as for `train`.
     seed : int, optional
         From 0 to 2**64 − 1. One seed gives the same bytes on every backend and number of threads.
         Without it a fresh one is drawn, and logged to the ``porosynth`` logger.
@@ -79,13 +88,41 @@ def sample(
     >>> bool(abs((new == model.pore).mean() - model.porosity) < 0.005)
     True
     """
-    shape = parse_size(size)
-    seed, threads = seed_or_fresh(seed), threads_or_all(threads)
-    if not (isinstance(effort, numbers.Real) and 0 < effort <= MOST_EFFORT):
-        raise PorosynthError(f"the effort is {effort!r}. It must be above 0 and at most {MOST_EFFORT}.")
-    inputs = [] if isinstance(model, HierarchyModel) else [model]
-    model = model if isinstance(model, HierarchyModel) else load(model)
+    seed, threads, effort = seed_or_fresh(seed), threads_or_all(threads), checked_effort(effort)
+    inputs, report = [source for source in (model, hard) if is_path(source)], progress or (lambda share: None)
+    model = as_model(model)
+    if hard is None:
+        unused("a sample with no --hard", unknown=unknown, origin=origin, spacing=spacing)
+    if isinstance(model, HierarchyModel):
+        unused("a hierarchy", hard=hard)
+        return _synthesise(model, parse_size(size), output, inputs, seed, effort, backend, threads, report)
 
+    sides = None if size is None and hard is not None else sides_for(model, size)
+    read = None if hard is None else read_observations(hard, "the hard data", unknown, sides, origin, spacing)
+    sides = sides or sides_for(model, read and read.known.shape)
+    known = classified(read, legend_of(model)) if read else None
+    if output is not None:
+        check_output(output, tiff_writer.SUFFIXES, inputs=inputs)
+    pixels, image = draw(
+        model, sides, known, seed=seed, effort=effort, backend=backend, threads=threads, progress=report
+    )
+    if output is not None:
+        pixel_size = (read and read.pixel_size) or model.pixel_size
+        tiff_writer.write_tiff(output, pixels, pixel_size, provenance(model, seed, effort), threads=threads)
+    return image
+
+
+def _synthesise(
+    model: HierarchyModel,
+    shape: sampling.Shape,
+    output: PathLike | None,
+    inputs: list[PathLike],
+    seed: int,
+    effort: float,
+    backend: str,
+    threads: int,
+    progress: Callable[[float], None],
+) -> Any:
     # What can be refused without a backend is refused before one is compiled.
     what = f"a sample of {shape[0]} × {shape[1]}"
     image_bytes = prod(shape) * model.labels.itemsize + SPARE_BYTES
@@ -97,20 +134,13 @@ def sample(
     with open_backend(backend, sampling.kernels_for(model), threads=threads) as engine:
         check_memory(what, image_bytes + sampling.working_bytes(model, shape), engine.free_device_memory())
         log.info("Sampling with seed %d on the %s backend (%s).", seed, engine.name, engine.describe())
-        image = sampling.synthesise(
-            model,
-            shape,
-            seed=seed,
-            effort=float(effort),
-            backend=engine,
-            progress=progress or (lambda share: None),
-        )
+        image = sampling.synthesise(model, shape, seed=seed, effort=effort, backend=engine, progress=progress)
         if backend != "cuda":
             image = engine.download(image)
     if output is not None:
         pixels = as_image(image, "the sample")
-        provenance = _provenance(model, pixels, seed=seed, effort=float(effort))
-        tiff_writer.write_tiff(output, pixels, model.pixel_size, provenance, threads=threads)
+        fields = provenance(model, seed, effort) | _about_pores(model, pixels)
+        tiff_writer.write_tiff(output, pixels, model.pixel_size, fields, threads=threads)
     return image
 
 
@@ -127,17 +157,10 @@ def _file_bytes(model: HierarchyModel, shape: sampling.Shape) -> int:
     return round(prod(shape) * bytes_per_pixel)
 
 
-def _provenance(
-    model: HierarchyModel, pixels: NDArray[Any], *, seed: int, effort: float
-) -> dict[str, object]:
-    """Nothing here depends on the machine or the time, so that one seed gives one file."""
+def _about_pores(model: HierarchyModel, pixels: NDArray[Any]) -> dict[str, object]:
     bands = np.array_split(pixels, 1 + min(len(pixels), pixels.size >> 20))
     pores = sum(np.count_nonzero(band == model.pore) for band in bands)
     return {
-        "porosynth": __version__,
-        "model": model.hash,
-        "seed": seed,
-        "effort": effort,
         "pore": model.pore,
         "porosity": f"{pores / pixels.size:.6f}",
         "periodic": str(sampling.padded_shape(model, pixels.shape) == pixels.shape).lower(),

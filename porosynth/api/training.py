@@ -1,10 +1,15 @@
 """``train``."""
 
+import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike, NDArray
 
+from porosynth.api.fitting import maps_of, train_mesh, train_pairs
+from porosynth.api.loading import KINDS, Model
+from porosynth.api.observations import Classes, Coordinates, Observations, Size, read_observations
+from porosynth.arguments import one_of, unused
 from porosynth.errors import PorosynthError
 from porosynth.hierarchy.model import HierarchyModel
 from porosynth.hierarchy.training import SMALLEST_SIDE, learn_histograms
@@ -16,41 +21,75 @@ from porosynth.io.labels import listed, segment, two_labels
 from porosynth.io.pixel_size import PixelSize
 from porosynth.io.tiff_reader import Image, read_tiff
 
+log = logging.getLogger(__name__)
+
 
 def train(
     images: PathLike | ArrayLike | Sequence[PathLike | ArrayLike],
     *,
     output: PathLike | None = None,
+    kind: str = "hierarchy",
     pore: float | None = None,
     slices: bool = False,
     threshold: float | str | None = None,
     pixel_size: tuple[float, float, str] | None = None,
+    unknown: float | None = None,
+    classes: Classes | None = None,
+    size: Size | None = None,
+    origin: Coordinates | None = None,
+    spacing: Coordinates | None = None,
+    estimator: str | None = None,
+    reach: int | None = None,
+    ridge: float | None = None,
+    backend: str = "auto",
+    threads: int | None = None,
     progress: Callable[[float], None] | None = None,
-) -> HierarchyModel:
-    """Learn a model from two-phase images of one material.
+) -> Any:
+    """Learn a model from segmented images of one material.
 
     The same labels give the same model, whatever file or array they come in.
 
     Parameters
     ----------
     images : path, array, or a list of them
-        TIFF files, or NumPy or CuPy arrays, of at least 32 pixels a side.
+        TIFF files, or NumPy or CuPy arrays. A hierarchy needs two phases, in 2D, and 32 pixels a side. The
+        other kinds take up to 32 classes in 1D to 3D, and GSLIB and STORM grids and tables of points too.
     output : path, optional
         Where to save the model, as ``.npz``.
+    kind : {"hierarchy", "pairs", "mesh"}
+        docs/maps.md describes the second, and docs/meshes.md the third.
     pore : number, optional
-        The label of the pore space; by default the lowest. It changes the reported porosity alone.
+        For a hierarchy: the label of the pore space; by default the lowest.
+        It changes the reported porosity alone.
     slices : bool
         Take a stack as separate 2D images.
     threshold : number or "otsu", optional
         Segment grey images first: pixels above the threshold become 1, and the others 0.
     pixel_size : PixelSize or (height, width, unit), optional
         Replaces the pixel size that the files state.
+    unknown : number, optional
+        Marks cells with no data, as NaN and a mask do. This and the next four are not for a hierarchy.
+    classes : list of numbers or names, optional
+        All the classes, with any that are never observed. Names are numbered in this order.
+    size : (rows, columns), (slices, rows, columns), or text such as "350x716"
+        The grid of a table of points.
+    origin, spacing : number, (x, y) or (x, y, z), optional
+        That grid's first corner (0), and the size of its cells (1).
+    estimator : {"moments", "chains"}, optional
+        For pairs: match the observed pairs and fractions, as by default, or use the paper's Eq. 4 to 6.
+    reach : int, optional
+        For pairs: the longest lag along each direction (1). For a mesh: the number of earlier cells that a
+        cell depends on (5 in 1D, 12 in 2D and 16 in 3D).
+    ridge : float, optional
+        For a mesh: the penalty on its potentials (1).
+    backend, threads
+        As for `sample`. Only the moments estimator uses them.
     progress : callable, optional
         Is called now and then with the share of the work that is done.
 
     Returns
     -------
-    HierarchyModel
+    HierarchyModel, PairModel or MeshModel
 
     Raises
     ------
@@ -68,24 +107,53 @@ def train(
         raise PorosynthError("there is no image to train on.")
     if output is not None:
         check_output(output, model_file.SUFFIXES, inputs=[s for s in sources if is_path(s)])
-    read = [
-        _read(source, "the image" if len(sources) == 1 else f"image {k + 1}")
-        for k, source in enumerate(sources)
-    ]
+    names = ["the image"] if len(sources) == 1 else [f"image {k + 1}" for k in range(len(sources))]
+    where, report = f"--kind {one_of('kind', kind, *KINDS)}", progress or (lambda share: None)
+    cell = as_pixel_size(pixel_size)
+
+    model: Model
+    if kind == "hierarchy":
+        unused(where, unknown=unknown, classes=classes, size=size, origin=origin, spacing=spacing)
+        unused(where, estimator=estimator, reach=reach, ridge=ridge)
+        model = _train_hierarchy(list(map(_read, sources, names)), pore, slices, threshold, cell, report)
+    else:
+        unused(where, pore=pore, **({"ridge": ridge} if kind == "pairs" else {"estimator": estimator}))
+        read = [
+            read_observations(*each, unknown, size, origin, spacing)
+            for each in zip(sources, names, strict=True)
+        ]
+        if unknown is not None and all(each.known.all() for each in read):
+            log.warning("No cell holds the unknown value %g.", unknown)
+        data = *maps_of(read, classes, threshold, slices), cell or _common_pixel_size(read)
+        if kind == "pairs":
+            model = train_pairs(
+                *data, estimator=estimator, reach=reach, backend=backend, threads=threads, progress=report
+            )
+        else:
+            model = train_mesh(*data, reach=reach, ridge=ridge, progress=report)
+    if output is not None:
+        model.save(output)
+    return model
+
+
+def _train_hierarchy(
+    read: list[Image],
+    pore: float | None,
+    slices: bool,
+    threshold: float | str | None,
+    pixel_size: PixelSize | None,
+    progress: Callable[[float], None],
+) -> HierarchyModel:
     for image in read:
         _check_shape(image, slices)
-    size = as_pixel_size(pixel_size) or _common_pixel_size(read)
+    size = pixel_size or _common_pixel_size(read)
     if threshold is not None:
         read = segment(read, threshold)
     labels = two_labels(read)
     pore_label = _pore_label(labels, pore)
 
     planes = [plane for image in read for plane in image.pixels.reshape(-1, *image.pixels.shape[-2:])]
-    histograms = learn_histograms(planes, labels[1], progress or (lambda share: None))
-    model = HierarchyModel(labels, pore_label, size, histograms)
-    if output is not None:
-        model.save(output)
-    return model
+    return HierarchyModel(labels, pore_label, size, learn_histograms(planes, labels[1], progress))
 
 
 def _read(source: Any, name: str) -> Image:
@@ -109,7 +177,7 @@ def _check_shape(image: Image, slices: bool) -> None:
         )
 
 
-def _common_pixel_size(images: Sequence[Image]) -> PixelSize | None:
+def _common_pixel_size(images: Sequence[Image | Observations]) -> PixelSize | None:
     stated = [(image.name, image.pixel_size) for image in images if image.pixel_size]
     for name, size in stated[1:]:
         if not size.matches(stated[0][1]):

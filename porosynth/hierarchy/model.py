@@ -1,17 +1,13 @@
 """What training learns and sampling needs, and its place in a model file."""
 
-import hashlib
-import json
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.hierarchy.kernels.blocks import states_at
-from porosynth.io.files import PathLike
-from porosynth.io.model_file import read_model_file, write_model_file
+from porosynth.io.model_file import StoredModel
 from porosynth.io.pixel_size import PixelSize
 
 KIND = "hierarchy"
@@ -29,7 +25,7 @@ class Histogram(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HierarchyModel:
+class HierarchyModel(StoredModel):
     """A trained frozen-state hierarchy. Get one from `train` or `load`, and pass it to `sample`.
 
     Attributes
@@ -62,16 +58,6 @@ class HierarchyModel:
         cells = self._histograms[0].cells
         return float(cells[self.labels == self.pore][0] / cells.sum())
 
-    @cached_property
-    def hash(self) -> str:
-        header, arrays = self._contents()
-        listing = {name: (array.dtype.name, array.tolist()) for name, array in arrays.items()}
-        return "sha256:" + hashlib.sha256(json.dumps([header, listing], sort_keys=True).encode()).hexdigest()
-
-    def save(self, path: PathLike) -> None:
-        """Write the model to an ``.npz`` file, which appears whole or not at all."""
-        write_model_file(path, *self._contents())
-
     def __repr__(self) -> str:
         return f"<HierarchyModel: {self.scales} scales, porosity {self.porosity:.4f}, {self.hash[:19]}>"
 
@@ -88,18 +74,7 @@ def histograms_of(model: HierarchyModel) -> tuple[Histogram, ...]:
     return model._histograms
 
 
-def load(path: PathLike) -> HierarchyModel:
-    """Read a model that `train` or `HierarchyModel.save` wrote.
-
-    Raises
-    ------
-    PorosynthError
-        If the file is missing or damaged, or comes from a newer porosynth.
-    """
-    return read_model_file(path, {KIND: _from_contents})
-
-
-def _from_contents(header: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> HierarchyModel:
+def from_contents(header: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> HierarchyModel:
     labels, scales = arrays["labels"], header["scales"]
     is_pair = labels.shape == (2,) and labels.dtype.kind in "buif" and labels.itemsize <= 8
     if not (is_pair and np.isfinite(labels).all() and labels[0] < labels[1]):

@@ -1,8 +1,11 @@
 """The container of every model: an ``.npz`` archive of a JSON header and plain arrays (docs/formats.md)."""
 
+import hashlib
 import json
 import zipfile
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,6 +24,24 @@ _MOST_BYTES = 1 << 28
 
 Model = TypeVar("Model")
 Arrays = dict[str, NDArray[Any]]
+
+
+class StoredModel(ABC):
+    """What every kind of model has."""
+
+    @abstractmethod
+    def _contents(self) -> tuple[dict[str, Any], Arrays]:
+        """The header and the arrays of its file."""
+
+    @cached_property
+    def hash(self) -> str:
+        header, arrays = self._contents()
+        listing = {name: (array.dtype.name, array.tolist()) for name, array in arrays.items()}
+        return "sha256:" + hashlib.sha256(json.dumps([header, listing], sort_keys=True).encode()).hexdigest()
+
+    def save(self, path: PathLike) -> None:
+        """Write the model to an ``.npz`` file, which appears whole or not at all."""
+        write_model_file(path, *self._contents())
 
 
 def is_archive(path: PathLike) -> bool:

@@ -19,14 +19,14 @@ def check_plot(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
 
 
 @contextmanager
-def stacked_plots(path: PathLike, count: int) -> Iterator[Any]:
-    """Axes one above another, which share their x axis. They are saved when the block ends."""
+def saved_figure(path: PathLike, inches: tuple[float, float]) -> Iterator[Any]:
+    """A figure that is saved when the block ends."""
     import matplotlib
     from matplotlib.figure import Figure
 
     # A facies' name is text, whatever dollar signs it has.
     with matplotlib.rc_context({"text.parse_math": False, "axes.grid": True, "grid.alpha": 0.3}):
-        figure = Figure(figsize=(8, 1 + 2 * count), layout="constrained")
-        yield figure.subplots(count, sharex=True)
+        figure = Figure(figsize=inches, layout="constrained")
+        yield figure
         with whole_file(path) as file:
             figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=120)

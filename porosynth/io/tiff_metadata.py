@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from tifffile import TiffFile
 
 # A sample's description has these keys. The first marks the others as porosynth's.
-PROVENANCE_KEYS = ("porosynth", "model", "seed", "effort", "pore", "porosity", "periodic")
+PROVENANCE_KEYS = ("porosynth", "model", "seed", "effort", "pore", "porosity", "periodic", "names")
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
 
@@ -39,7 +39,11 @@ def read_pixel_size(tiff: "TiffFile") -> PixelSize | None:
 
 def read_provenance(tiff: "TiffFile") -> dict[str, str]:
     fields = _description(tiff)
-    return {key: fields[key] for key in PROVENANCE_KEYS if key in fields} if "porosynth" in fields else {}
+    return (
+        {key: _unescaped(fields[key]) for key in PROVENANCE_KEYS if key in fields}
+        if "porosynth" in fields
+        else {}
+    )
 
 
 def tags_for(pixel_size: PixelSize | None, fields: Mapping[str, object]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from porosynth.errors import PorosynthError
 from porosynth.io.files import PathLike
-from porosynth.io.plots import stacked_plots
+from porosynth.io.plots import saved_figure
 from porosynth.mrf.control import temperature_at
 from porosynth.mrf.simulation import Settings, State
 
@@ -33,7 +33,8 @@ class Trace:
 def plot_convergence(path: PathLike, traces: Sequence[Trace], names: Sequence[str]) -> None:
     settings = traces[0].settings
     annealed = temperature_at(settings.annealing, 0) != 1
-    with stacked_plots(path, 2 + annealed) as axes:
+    with saved_figure(path, (8, 5 + 2 * annealed)) as figure:
+        axes = figure.subplots(2 + annealed, sharex=True)
         for trace in traces:
             iterations, temperatures, agreement, *fractions = np.array(trace.rows).T
             lines = [axes[0].plot(iterations, f, color=f"C{k % 10}")[0] for k, f in enumerate(fractions)]

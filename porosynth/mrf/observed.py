@@ -1,5 +1,6 @@
 """Checks a user's grid against a field: an image to evaluate, or hard data."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +10,26 @@ from porosynth.errors import PorosynthError
 from porosynth.io.tiff_reader import Image
 from porosynth.mrf.neighbourhood import Shape, three_axes
 
+_CELLS_AT_ONCE = 1 << 22
+
 
 class HardData(NamedTuple):
     """Cells where `known` is true keep their `facies`. The others hold 0."""
 
     facies: NDArray[np.uint8]
     known: NDArray[np.bool_]
+
+
+def occurrences(values: NDArray[Any], length: int) -> NDArray[np.int64]:
+    """As ``np.bincount``, which would first widen all the values at once."""
+    parts = np.array_split(values, 1 + len(values) // _CELLS_AT_ONCE)
+    return np.asarray(sum(np.bincount(part, minlength=length) for part in parts))
+
+
+def class_fractions(maps: Sequence[HardData], classes: int) -> NDArray[np.float64]:
+    """A class that is never observed counts as half a cell, so that its potentials are finite."""
+    counts = np.maximum(sum(occurrences(each.facies[each.known], classes) for each in maps), 0.5)
+    return np.asarray(counts / counts.sum())
 
 
 def shown_shape(shape: tuple[int, ...]) -> str:

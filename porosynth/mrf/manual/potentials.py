@@ -1,4 +1,4 @@
-"""The three formats of a potential file (the manual's section 5)."""
+"""Reads the three formats of a potential file (the manual's section 5), and writes the general one."""
 
 import math
 from collections.abc import Iterator
@@ -113,6 +113,17 @@ class PotentialFile:
                     f"there are too few rows: η promises {first.values[1]:g} for these cells, and the file "
                     f"has {1 + len(others)}.",
                 )
+
+
+def general_file(rows: list[CliqueRow], facies: int) -> str:
+    """The text of section 5.1, with every digit of the potentials. Offsets are from 0 up."""
+    deep, high, wide = (np.max([cell for offsets, _, _ in rows for cell in offsets], axis=0) + 1).tolist()
+    lines = [f"{wide - 1} {high - 1} {deep - 1} {facies}"]
+    for offsets, alike in groupby(rows, lambda row: row[0]):
+        indices, run = [x + wide * (y + high * z) for z, y, x in offsets], list(alike)
+        for k, (_, held, theta) in enumerate(run):
+            lines.append(" ".join(map(str, [int(k == 0), len(run), len(indices), *indices, *held, theta])))
+    return "\n".join(lines) + "\n"
 
 
 def _row_faults(values: list[float], cells: int, facies: int) -> Iterator[str]:

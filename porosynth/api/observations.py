@@ -1,0 +1,188 @@
+"""Takes observed classes from an image, a grid or a table of points, and numbers them."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from math import prod
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from porosynth.api.resources import check_memory
+from porosynth.api.simulating import grid_sides
+from porosynth.arguments import real
+from porosynth.errors import PorosynthError
+from porosynth.io.grids import is_path, is_text, is_tiff, read_grid
+from porosynth.io.gslib import MOST_TEXT_BYTES
+from porosynth.io.labels import distinct_values
+from porosynth.io.pixel_size import PixelSize
+from porosynth.io.point_grid import Grid, place_points, shown_class
+from porosynth.io.point_table import class_name, is_table, read_points
+from porosynth.io.text import number_in, read_text
+from porosynth.mrf.legend import MOST_CLASSES, Legend
+from porosynth.mrf.neighbourhood import three_axes
+from porosynth.mrf.observed import HardData, known_cells, shown_shape
+
+Size: TypeAlias = int | Sequence[int] | str
+Coordinates: TypeAlias = float | Sequence[float] | str
+Classes: TypeAlias = Sequence[float] | Sequence[str] | str
+
+
+class Observations(NamedTuple):
+    """`values` are the numbers or names in the `known` cells, in reading order."""
+
+    name: str
+    known: NDArray[np.bool_]
+    values: NDArray[Any]
+    pixel_size: PixelSize | None
+
+
+def read_observations(
+    source: Any,
+    name: str,
+    unknown: float | None,
+    size: Size | None,
+    origin: Coordinates | None,
+    spacing: Coordinates | None,
+) -> Observations:
+    """With 2 or 3 axes. A table needs the `size`, and an image must have it if it is given."""
+    if unknown is not None and unknown == unknown:  # NaN is unknown anyway.
+        unknown = real("unknown value", unknown)
+    sides = None if size is None else grid_sides(size)
+    sides = (1, *sides) if sides and len(sides) == 1 else sides
+    if is_path(source) and is_text(source) and is_table(text := _text_of(source)):
+        if sides is None:
+            raise PorosynthError(
+                f"{source} is read as a table of points, which needs a grid. Give its --size."
+            )
+        check_memory(f"a grid of {shown_shape(sides)}", 4 * prod(sides))
+        grid = Grid(sides, _by_axis("origin", origin, 0), _by_axis("spacing", spacing, 1))
+        if not all(grid.spacing):
+            raise PorosynthError(f"the spacing is {spacing!r}. A cell cannot have a size of 0.")
+        known, values = place_points(source, read_points(source, text, unknown), grid)
+        found = Observations(str(source), known, values, None)
+        with suppress(ValueError):
+            cell = (
+                None if spacing is None else PixelSize.checked(abs(grid.spacing[1]), abs(grid.spacing[0]), "")
+            )
+            found = found._replace(pixel_size=cell)
+    else:
+        masked = np.ma.isMaskedArray(source)
+        image = read_grid(source.data if masked else source, name, sides)
+        if origin is not None or spacing is not None:
+            raise PorosynthError(
+                f"--origin and --spacing place a table's points, and {image.name} is a grid."
+            )
+        if sides and three_axes(sides) != three_axes(image.pixels.shape):
+            raise PorosynthError(
+                f"{image.name} is {shown_shape(image.pixels.shape)} cells, "
+                f"and the size is {shown_shape(sides)}."
+            )
+        known = known_cells(image.pixels, unknown)
+        if masked:
+            known &= ~np.ma.getmaskarray(source).reshape(known.shape)
+        found = Observations(image.name, known, image.pixels[known], image.pixel_size)
+    return (
+        found._replace(values=_narrowed(found.values)) if is_path(source) and not is_tiff(source) else found
+    )
+
+
+def legend_for(maps: Sequence[Observations], classes: Classes | None) -> Legend:
+    """The `classes` if they are given, and else those that are observed."""
+    subject = maps[0].name if len(maps) == 1 else f"the set of {len(maps)} images"
+    parts = [each.values for each in maps if len(each.values)]
+    if not parts:
+        raise PorosynthError(f"{subject} has no observations: every cell is unknown.")
+    if len({_are_names(part) for part in parts}) > 1:
+        raise PorosynthError("some inputs name their classes and others number them. Use one way in all.")
+    found = np.unique(np.concatenate([(np.unique if _are_names(p) else distinct_values)(p) for p in parts]))
+    if classes is not None:
+        found = _listed(classes, found)
+    if len(found) > MOST_CLASSES:
+        raise PorosynthError(
+            f"{subject} has {len(found):,} different values, and the limit is {MOST_CLASSES} classes.\n"
+            "If they are grey levels, segment it first."
+        )
+    if len(found) < 2:
+        raise PorosynthError(
+            f"{subject} has only the class {shown_class(found[0])}. A model needs two or more."
+        )
+    if _are_names(found):
+        return Legend(np.arange(len(found), dtype=np.uint8), tuple(found.tolist()))
+    if not np.isfinite(found).all():
+        raise PorosynthError(f"{subject} has infinite values. Give them a class, or make them NaN.")
+    return Legend(found, None)
+
+
+def classified(observations: Observations, legend: Legend) -> HardData:
+    name, known, values, _ = observations
+    wanted = np.array(legend.names) if _are_names(values) and legend.names else legend.labels
+    if values.dtype.kind == wanted.dtype.kind == "f" and values.dtype != wanted.dtype:
+        values, wanted = values.astype(np.float32), wanted.astype(np.float32)
+    numbers = np.full(len(values), MOST_CLASSES, np.uint8)
+    for number, label in enumerate(wanted if _are_names(values) == _are_names(wanted) else ()):
+        numbers[values == label] = number
+    if (strange := numbers == MOST_CLASSES).any():
+        raise PorosynthError(
+            f"{name} holds {shown_class(values[strange.argmax()])}, and the classes are "
+            f"{', '.join(map(shown_class, wanted))}.\n"
+            "If a number marks cells with no data, give it as --unknown."
+        )
+    grid = np.zeros(known.shape, np.uint8)
+    grid[known] = numbers
+    return HardData(grid.reshape(three_axes(known.shape)), known.reshape(three_axes(known.shape)))
+
+
+def _text_of(path: Any) -> str:
+    try:
+        return read_text(path, MOST_TEXT_BYTES)
+    except PorosynthError as error:
+        raise PorosynthError(f"{error}\nGive a TIFF, a GSLIB or STORM grid, or a table of points.") from None
+
+
+def _are_names(values: NDArray[Any]) -> bool:
+    return values.dtype.kind == "U"
+
+
+def _narrowed(values: NDArray[Any]) -> NDArray[Any]:
+    """Only TIFF keeps the labels' type. Elsewhere whole numbers get the smallest that ImageJ opens."""
+    for dtype in () if _are_names(values) else (np.uint8, np.uint16, np.int16, np.int32):
+        with np.errstate(invalid="ignore"):
+            if ((narrow := values.astype(dtype)) == values).all():
+                return narrow
+    return values
+
+
+def _listed(classes: Any, found: NDArray[Any]) -> NDArray[Any]:
+    """Names keep their order, and numbers are sorted."""
+    given = (
+        classes.split(",")
+        if isinstance(classes, str)
+        else list(classes)
+        if np.iterable(classes)
+        else [classes]
+    )
+    names = list(dict.fromkeys(class_name(str(each)) for each in given if str(each).strip()))
+    if _are_names(found):
+        return np.array(names or found)
+    numbers = [number_in(name) for name in names]
+    if None in numbers or not numbers:
+        raise PorosynthError(
+            f"the classes are {classes!r}, and the data has numbers. Give a list such as 0,1,2."
+        )
+    labels = np.unique(np.array(numbers, np.float64))
+    with np.errstate(invalid="ignore"):
+        alike = labels.astype(found.dtype)
+    return alike if found.dtype.kind == "f" or (alike == labels).all() else _narrowed(labels)
+
+
+def _by_axis(name: str, given: Any, default: float) -> tuple[float, ...]:
+    """x, y and z. One number holds for all."""
+    if given is None:
+        return (default,) * 3
+    parts = list(map(number_in, given.split(","))) if isinstance(given, str) else given
+    parts = list(parts) if np.iterable(parts) else [parts]
+    if None in parts or not 1 <= len(parts) <= 3:
+        raise PorosynthError(f"the {name} is {given!r}. Give x and y, and perhaps z, such as 12.5,12.5.")
+    values = [real(name, part) for part in parts]
+    return tuple(values * 3 if len(values) == 1 else [*values, default][:3])

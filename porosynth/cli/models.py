@@ -1,0 +1,213 @@
+"""The commands that learn a model, and draw from it."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import porosynth
+from porosynth.api.information import about_sample
+from porosynth.cli import options
+from porosynth.cli.app import app, examples
+from porosynth.cli.progress import show_progress
+from porosynth.io.labels import listed
+from porosynth.io.text import quoted
+
+
+@app.command(
+    epilog=examples(
+        "train image.tif",
+        "train a.tif b.tif --pore 255 -o rock.npz",
+        "train stack.tif --slices",
+        "train scan.tif --threshold otsu",
+        "train sparse.tif --kind pairs --unknown 255",
+        "train image.tif --kind mesh --reach 12",
+    )
+)
+def train(
+    images: Annotated[list[Path], typer.Argument(metavar="IMAGE...", help="Segmented TIFF images.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The model file.")] = Path("model.npz"),
+    kind: Annotated[
+        str, typer.Option(metavar="hierarchy|pairs|mesh", help="The kind of model.")
+    ] = "hierarchy",
+    pore: Annotated[
+        float | None, typer.Option(metavar="VALUE", help="The pore label. By default, the lowest.")
+    ] = None,
+    slices: Annotated[bool, typer.Option("--slices", help="Take a stack as separate 2D images.")] = False,
+    threshold: Annotated[
+        str | None, typer.Option(metavar="otsu|VALUE", help="Segment first: 1 above this grey level, else 0.")
+    ] = None,
+    unknown: options.Unknown = None,
+    classes: options.Classes = None,
+    size: options.GridSize = None,
+    origin: options.Origin = None,
+    spacing: options.Spacing = None,
+    estimator: options.Estimator = None,
+    reach: Annotated[
+        int | None, typer.Option(metavar="L", help="A mesh's earlier cells, or the longest lag of pairs.")
+    ] = None,
+    ridge: Annotated[float | None, typer.Option(metavar="X", help="A mesh's penalty (1).")] = None,
+    backend: options.Backend = "auto",
+    threads: options.Threads = None,
+) -> None:
+    """Learn a model from images of one material."""
+    with show_progress("Training") as progress:
+        model = porosynth.train(
+            images,
+            output=output,
+            kind=kind,
+            pore=pore,
+            slices=slices,
+            threshold=threshold,
+            unknown=unknown,
+            classes=classes,
+            size=size,
+            origin=origin,
+            spacing=spacing,
+            estimator=estimator,
+            reach=reach,
+            ridge=ridge,
+            backend=backend,
+            threads=threads,
+            progress=progress,
+        )
+    if isinstance(model, porosynth.HierarchyModel):
+        print(
+            f"Wrote {output}: porosity {model.porosity:.4f} with {model.pore} as pore "
+            f"(the labels are {listed(model.labels)}), {model.scales} scale{'s' * (model.scales > 1)}."
+        )
+    else:
+        lags = len(model.lags)
+        print(f"Wrote {output}: {len(model.labels)} classes, {lags} lag{'s' * (lags > 1)}.")
+        _print_classes(model)
+
+
+@app.command(
+    epilog=examples(
+        "sample --size 8192",
+        "sample rock.npz --size 1000x3000 --seed 1 -o rock.tif",
+        "sample --size 2048 --backend cpu --threads 4",
+        "sample pairs.npz --hard sparse.tif --unknown 255",
+    )
+)
+def sample(
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="The model file.")] = Path("model.npz"),
+    size: Annotated[
+        str | None,
+        typer.Option("--size", metavar="SIZE", help="Pixels a side (8192), or rows x columns (1000x3000)."),
+    ] = None,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The TIFF to write.")] = Path("sample.tif"),
+    hard: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Observations to keep: an image, or points.")
+    ] = None,
+    unknown: options.Unknown = None,
+    origin: options.Origin = None,
+    spacing: options.Spacing = None,
+    seed: options.Seed = None,
+    effort: options.Effort = 1.0,
+    backend: options.Backend = "auto",
+    threads: options.Threads = None,
+) -> None:
+    """Synthesise a new image of a model's material."""
+    if size is None and hard is None:
+        raise typer.BadParameter("it is missing.", param_hint="'--size'")
+    with show_progress("Sampling") as progress:
+        image = porosynth.sample(
+            model,
+            size,
+            output=output,
+            hard=hard,
+            unknown=unknown,
+            origin=origin,
+            spacing=spacing,
+            seed=seed,
+            effort=effort,
+            backend=backend,
+            threads=threads,
+            progress=progress,
+        )
+    stored = about_sample(output)
+    facts = [f"{' x '.join(map(str, image.shape))} pixels", f"seed {stored['seed']}"]
+    if "porosity" in stored:
+        facts.insert(1, f"porosity {stored['porosity']:.4f}")
+        facts.append("periodic" if stored["periodic"] else "cropped, so its edges do not wrap")
+    print(f"Wrote {output}: {', '.join(facts)}.")
+
+
+@app.command(
+    epilog=examples(
+        "restore sparse.tif --unknown 255 -o map.tif --probability p.tif --plot checks.png",
+        "restore wells.csv --size 200x300 --origin 5000,7200 --spacing 25",
+        "restore sparse.tif --unknown 255 --estimator chains --method anneal",
+    )
+)
+def restore(
+    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="An image, a grid, or a table of points.")],
+    unknown: options.Unknown = None,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The TIFF for the map.")] = Path("map.tif"),
+    probability: Annotated[Path | None, typer.Option(help="A TIFF with a page for each class.")] = None,
+    uncertainty: Annotated[Path | None, typer.Option(help="A TIFF of the entropy, from 0 to 1.")] = None,
+    trace: Annotated[Path | None, typer.Option(help="A CSV file of changed sites and energy.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the trace and the reliability curve.")] = None,
+    method: Annotated[
+        str, typer.Option(metavar="marginal|anneal", help="The best class for each cell, or the best map.")
+    ] = "marginal",
+    start_temperature: Annotated[float | None, typer.Option(metavar="T", help="For anneal (4).")] = None,
+    half_temperature: Annotated[
+        float | None, typer.Option(metavar="SWEEPS", help="For anneal (100).")
+    ] = None,
+    validate: Annotated[bool, typer.Option(help="Cross-validate, and calibrate the probabilities.")] = True,
+    model: Annotated[Path | None, typer.Option(help="A pair model, in place of a fit.")] = None,
+    estimator: options.Estimator = None,
+    reach: Annotated[int | None, typer.Option(metavar="L", help="The longest lag (1).")] = None,
+    classes: options.Classes = None,
+    size: options.GridSize = None,
+    origin: options.Origin = None,
+    spacing: options.Spacing = None,
+    seed: options.Seed = None,
+    effort: options.Effort = 1.0,
+    backend: options.Backend = "auto",
+    threads: options.Threads = None,
+) -> None:
+    """Fill a map from scattered observations."""
+    with show_progress("Restoring") as progress:
+        found = porosynth.restore(
+            image,
+            unknown=unknown,
+            output=output,
+            probability=probability,
+            uncertainty=uncertainty,
+            trace=trace,
+            plot=plot,
+            method=method,
+            start_temperature=start_temperature,
+            half_temperature=half_temperature,
+            validate=validate,
+            model=model,
+            estimator=estimator,
+            reach=reach,
+            classes=classes,
+            size=size,
+            origin=origin,
+            spacing=spacing,
+            seed=seed,
+            effort=effort,
+            backend=backend,
+            threads=threads,
+            progress=progress,
+        )
+    sides = " x ".join(map(str, found.image.shape))
+    print(f"Wrote {output}: {sides} cells, seed {about_sample(output)['seed']}.")
+    _print_classes(found.model)
+    if found.accuracy is not None:
+        held = found.reliability["cells"].sum()
+        print(f"Cross-validated accuracy: {found.accuracy:.3f}, on {held:,} held-out observations.")
+        print(f"{'stated':>8}{'right':>8}{'cells':>8}")
+        for stated, right, cells in found.reliability.tolist():
+            print(f"{stated:8.2f}{right:8.2f}{cells:8,}")
+
+
+def _print_classes(model: porosynth.PairModel | porosynth.MeshModel) -> None:
+    print(f"{'label':>8}{'share':>8}")
+    for k, (label, share) in enumerate(zip(model.labels, model.fractions, strict=True)):
+        print(f"{label:8.6g}{share:8.4f}" + (f"  {quoted(model.names[k])}" if model.names else ""))

@@ -1,0 +1,70 @@
+"""Places the points of a table in the cells of a grid."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from porosynth.errors import PorosynthError
+from porosynth.io.faults import Faults
+from porosynth.io.files import PathLike
+from porosynth.io.point_table import Points
+from porosynth.io.text import quoted
+
+# In cells. 0.3 / 0.1 is just short of 3.
+_ROUNDING = 1e-6
+
+
+class Grid(NamedTuple):
+    """`sides` are in NumPy's order. The first cell's outer corner and a cell's size are by x, y and z."""
+
+    sides: tuple[int, ...]
+    origin: tuple[float, ...]
+    spacing: tuple[float, ...]
+
+
+def place_points(path: PathLike, points: Points, grid: Grid) -> tuple[NDArray[np.bool_], NDArray[Any]]:
+    """Which cells hold a point, and their classes in reading order."""
+    cells = np.zeros(len(points.classes), np.int64)
+    for axis, side, origin, spacing in reversed(
+        list(zip("xyz", (*grid.sides[::-1], 1), *grid[1:], strict=False))
+    ):
+        along = points.coordinates.get(axis)
+        if along is None and side > 1:
+            raise PorosynthError(
+                f"{path} has no column {axis}, and the grid has {side:,} cells along {axis}."
+            )
+        # A map may lie at any one height.
+        if along is None or (axis == "z" and len(grid.sides) == 2 and len(np.unique(along)) < 2):
+            continue
+        with np.errstate(over="ignore"):
+            index = np.floor((along - origin) / spacing + _ROUNDING)
+        if len(outside := np.flatnonzero((index < 0) | (index >= side))):
+            raise PorosynthError(
+                f"{path}, line {points.lines[outside[0]]}: {axis} = {along[outside[0]]:.10g} is outside "
+                f"the grid, which runs from {origin:.10g} up to {origin + side * spacing:.10g}.\n"
+                f"Points outside: {len(outside):,} of {len(along):,}, whose {axis} runs from "
+                f"{along.min():.10g} to {along.max():.10g}.\n"
+                "Check --size, which gives y before x, --origin and --spacing."
+            )
+        cells = cells * side + index.astype(np.int64)
+
+    distinct, first, cell = np.unique(cells, return_index=True, return_inverse=True)
+    faults = Faults()
+    for row in np.flatnonzero(points.classes != points.classes[first][cell]):
+        other = first[cell[row]]
+        here, there = (shown_class(points.classes[k]) for k in (row, other))
+        faults.add(
+            path,
+            int(points.lines[row]),
+            f"two classes are in one cell: {here} here, and {there} on line {points.lines[other]}. "
+            "Keep one, or use smaller cells.",
+        )
+    faults.raise_any()
+    known = np.zeros(grid.sides, np.bool_)
+    known.flat[distinct] = True
+    return known, points.classes[first]
+
+
+def shown_class(value: Any) -> str:
+    return quoted(str(value)) if isinstance(value, str) else f"{value:.10g}"

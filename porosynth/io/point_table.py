@@ -1,0 +1,197 @@
+"""Reads a table of points, as CSV or GSLIB text (docs/formats.md)."""
+
+import csv
+import logging
+import math
+import re
+import unicodedata
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from porosynth.errors import PorosynthError
+from porosynth.io.faults import Faults
+from porosynth.io.files import PathLike
+from porosynth.io.gslib import is_missing
+from porosynth.io.text import number_in, quoted, whole_in
+
+log = logging.getLogger(__name__)
+
+# Of several columns that would do, the one whose heading comes first here is taken.
+_HEADINGS = {
+    "x": ("x", "xcoord", "xcoordinate", "xlocation", "easting", "east"),
+    "y": ("y", "ycoord", "ycoordinate", "ylocation", "northing", "north"),
+    "z": ("z", "zcoord", "zcoordinate", "zlocation", "depth", "elevation"),
+    "class": ("class", "facies", "lithology", "label", "category", "code", "value", "type", "name"),
+}
+_DELIMITERS = (";", "\t", ",", "|", " ")
+_BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "?", "-")
+_MOST_TITLE_LINES = 100
+_LONGEST_NAME = 100
+
+_Line: TypeAlias = tuple[int, str]
+
+
+class Points(NamedTuple):
+    """`coordinates` has those of x, y and z that the table has. `classes` are all numbers, or all names."""
+
+    coordinates: dict[str, NDArray[np.float64]]
+    classes: NDArray[Any]
+    lines: NDArray[np.int64]
+
+
+class _Table(NamedTuple):
+    headings: list[str]
+    delimiter: str
+    rows: list[_Line]
+
+
+def is_table(text: str) -> bool:
+    """As against a GSLIB grid, which has one variable."""
+    lines = [*text[: 1 << 16].split("\n", 3), "", ""]
+    second, third = (_first_word(line) for line in lines[1:3])
+    return not (second.lower() == "grid" or (whole_in(second) == 1 and _is_word(third)))
+
+
+def read_points(path: PathLike, text: str, unknown: float | None) -> Points:
+    """Without the rows whose class is empty, `unknown` or a code for a missing value."""
+    lines = [
+        (number, line) for number, line in enumerate(text.split("\n"), 1) if re.search(r"[^\s;,|\"]", line)
+    ]
+    table = _as_gslib(lines) or _with_headings(lines) or _without_headings(lines)
+    if table is None:
+        raise PorosynthError(f"{path} is no grid, and no table with the columns x, y, perhaps z, and class.")
+    *axes, _ = columns = _columns(path, table.headings)
+    faults, rows = Faults(), []
+    for number, line in table.rows:
+        cells = _cells(line, table.delimiter)
+        # Files that were joined have their headings again.
+        if re.match(r"\s*#(?!N/A)", line) or all(map(str.__eq__, map(_heading, cells), table.headings)):
+            continue
+        # Between spaces, an empty cell would shift those after it.
+        if any(cells[len(table.headings) :]) or (table.delimiter == " " and len(cells) < len(table.headings)):
+            faults.add(path, number, f"the row has {len(cells)} values, for {len(table.headings)} columns.")
+            continue
+        *texts, name = (cells[k] if k < len(cells) else "" for k in columns.values())
+        place = list(map(number_in, texts))
+        for axis, given, value in zip(axes, texts, place, strict=True):
+            if value is None or not math.isfinite(value):
+                faults.add(path, number, f"{axis} is {quoted(given)}, which is not a number.")
+        if len(name) > _LONGEST_NAME:
+            faults.add(path, number, f"the class {quoted(name)} is longer than {_LONGEST_NAME} characters.")
+        rows.append((number, place, class_name(name)))
+    faults.raise_any()
+
+    values = {name: number_in(name) for name in {row[2] for row in rows}}
+    values = {name: value for name, value in values.items() if not _is_blank(name, value, unknown)}
+    if skipped := len(rows) - len(rows := [row for row in rows if row[2] in values]):
+        log.info("%s has %d rows with no class, which are left out.", path, skipped)
+    words = sorted(name for name, value in values.items() if value is None)
+    if words and len(words) < len(values):
+        log.warning("%s has the class %s beside numbers, so all count as names.", path, quoted(words[0]))
+    places = np.array([row[1] for row in rows], np.float64).reshape(-1, len(axes))
+    classes = np.array([row[2] if words else values[row[2]] for row in rows])
+    return Points(
+        dict(zip(axes, places.T, strict=True)), classes, np.array([row[0] for row in rows], np.int64)
+    )
+
+
+def class_name(text: str) -> str:
+    """One spelling for a name, whatever its letter case and spaces."""
+    return " ".join(unicodedata.normalize("NFKC", text).lower().split())
+
+
+def _is_blank(name: str, value: float | None, unknown: float | None) -> bool:
+    return name in _BLANKS or (value is not None and (value == unknown or bool(is_missing(np.array(value)))))
+
+
+def _as_gslib(lines: list[_Line]) -> _Table | None:
+    """A title, which may be empty, the number of columns, and a line for each one's heading."""
+    for at, (_, line) in enumerate(lines[:_MOST_TITLE_LINES]):
+        count = whole_in(_first_word(line)) or 0
+        headings = [_heading(text) for _, text in lines[at + 1 : at + 1 + count]]
+        if 2 <= count == len(headings) and all(
+            _is_word(_first_word(text)) for _, text in lines[at + 1 : at + 1 + count]
+        ):
+            rows = lines[at + 1 + count :]
+            counts = {each: len(_cells(rows[0][1], each)) for each in _DELIMITERS} if rows else {" ": count}
+            delimiter = next((each for each in (";", " ", ",") if counts.get(each) == count), None)
+            if delimiter and set(headings) & set(_HEADINGS["x"] + _HEADINGS["y"]):
+                return _Table(headings, delimiter, rows)
+    return None
+
+
+def _with_headings(lines: list[_Line]) -> _Table | None:
+    """A title may name the columns too, so it is the last such line before the numbers."""
+    found = None
+    for at, delimiter, cells in _readings(lines):
+        headings = list(map(_heading, cells))
+        if len(headings) > 1 and set(headings) & set(_HEADINGS["x"] + _HEADINGS["y"]):
+            if not found or found[0] != at:
+                found = at, _Table(headings, delimiter, lines[at + 1 :])
+        elif found and delimiter == found[1].delimiter and sum(map(_is_number, cells)) >= 2:
+            break
+    return found[1] if found else None
+
+
+def _without_headings(lines: list[_Line]) -> _Table | None:
+    for at, delimiter, cells in _readings(lines):
+        if len(cells) in (3, 4) and all(map(_is_number, cells[:-1])):
+            # Headings that are not known could put the columns in any order.
+            above = _cells(lines[at - 1][1], delimiter) if at else []
+            if len(above) == len(cells) and all(above) and not lines[at - 1][1].startswith("#"):
+                return _Table(list(map(_heading, above)), delimiter, lines[at:])
+            return _Table([*"xyz"[: len(cells) - 1], "class"], delimiter, lines[at:])
+    return None
+
+
+def _readings(lines: list[_Line]) -> Iterator[tuple[int, str, list[str]]]:
+    for at, (_, line) in enumerate(islice(lines, _MOST_TITLE_LINES)):
+        yield from ((at, delimiter, _cells(line, delimiter)) for delimiter in _DELIMITERS)
+
+
+def _columns(path: PathLike, headings: list[str]) -> dict[str, int]:
+    """The axes that there are, and then the class."""
+    found = {}
+    for role, names in _HEADINGS.items():
+        if name := next((name for name in names if name in headings), None):
+            if headings.count(name) > 1:
+                raise PorosynthError(f"{path} has two columns named {name}. Keep one.")
+            found[role] = headings.index(name)
+    others = [k for k, heading in enumerate(headings) if heading and k not in found.values()]
+    if "class" not in found and len(others) == 1:
+        found["class"] = others[0]
+    if "class" not in found or len(found) < 2:
+        raise PorosynthError(
+            f"{path} has the columns {quoted(', '.join(headings))}. Name them x, y, perhaps z, and class."
+        )
+    return found
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    line = " ".join(line.split()) if delimiter == " " else line
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        cells = line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def _heading(text: str) -> str:
+    """Without its unit, letter case and punctuation."""
+    return re.sub(r"[(\[].*|[ _](m|km|ft)\s*$|[\W_]", "", text.lower())
+
+
+def _first_word(line: str) -> str:
+    return (line.replace(";", " ").replace(",", " ").replace('"', " ").split() or [""])[0]
+
+
+def _is_number(text: str) -> bool:
+    return number_in(text) is not None
+
+
+def _is_word(text: str) -> bool:
+    return bool(text) and not _is_number(text)

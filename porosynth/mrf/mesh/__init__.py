@@ -1,0 +1,1 @@
+"""Second-order Markov meshes: fitting them, drawing from them, and translating them into fields."""

@@ -1,0 +1,96 @@
+"""The default estimator: the potentials whose own samples have the observed pairs and fractions.
+
+For a complete map that is maximum likelihood. The paper's estimator gives each direction the whole of a
+dependence that all of them share, and so overstates it.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from porosynth.backends.base import Backend
+from porosynth.mrf.control import FractionControl
+from porosynth.mrf.field import Floats
+from porosynth.mrf.lattice import Lattice
+from porosynth.mrf.neighbourhood import Lags, three_axes
+from porosynth.mrf.pairs.chains import fit_chain, log_likelihood, stationary
+from porosynth.mrf.pairs.field import PairField, both_ways
+from porosynth.mrf.pairs.steering import PairChain, PairFeedback
+from porosynth.mrf.pairs.transitions import Transitions
+from porosynth.mrf.simulation import Progress
+
+# The periodic grid that the fit runs on has these sides in 1D, 2D and 3D.
+_SIDES = (65536, 256, 40)
+_SWEEPS, _AVERAGED = 2000, 800
+
+# All lags share the gain, since they pull much the same way.
+_GAIN = 0.3
+
+# Of a Gaussian prior on each potential. Noisy targets may fit no field, and would drive it to infinity.
+_PRIOR_VARIANCE = 3.0
+
+# A field's lines are not Markov chains, so the chain across the gaps gives way to the adjacent pairs. Its
+# weight is halved when there are this many of them for each entry of its matrix.
+_ADJACENT_TO_HALVE = 10
+
+
+def fitting_lattice(lags: Lags, classes: int) -> Lattice:
+    reach = np.abs(lags).max(axis=0)
+    side = _SIDES[np.count_nonzero(reach) - 1]
+    shape = [-(-max(side, 4 * each) // (each + 1)) * (each + 1) if each else 1 for each in reach.tolist()]
+    return Lattice(three_axes(shape), both_ways(lags), classes, periodic=True)
+
+
+def match_moments(
+    lags: Lags, transitions: Sequence[Transitions], fractions: Floats, backend: Backend, progress: Progress
+) -> tuple[PairField, Floats]:
+    """The field, and the shares of the pairs that it reaches."""
+    targets, evidence = zip(*(_observed_pairs(each, fractions) for each in transitions), strict=True)
+    feedback = PairFeedback(fractions, np.array(targets))
+    stiffness = 1 / (_PRIOR_VARIANCE * np.array(evidence)[:, None, None])
+    control = FractionControl(fractions, 1)
+    field = PairField(lags, np.zeros_like(targets), np.log(fractions))
+    chain = PairChain(
+        fitting_lattice(lags, len(fractions)), lags, None, seed=0, realization=0, backend=backend
+    )
+    chain.scatter(fractions)
+
+    potentials, bias, pairs = np.zeros_like(targets), np.zeros_like(fractions), np.zeros_like(targets)
+    for sweep in range(_SWEEPS):
+        counts = chain.pairs()
+        control.correct(counts[0].sum(axis=1) / chain.cells, fractions)
+        field.potentials[...] += _GAIN / len(lags) * feedback.step(counts, field.potentials, stiffness)
+        chain.use(field.terms(len(fractions)))
+        chain.sweep(bias=control.bias)
+        if sweep >= _SWEEPS - _AVERAGED:
+            potentials += field.potentials / _AVERAGED
+            bias += control.bias / _AVERAGED
+            pairs += counts
+        progress((sweep + 1) / _SWEEPS)
+    external = field.external + bias
+    reached = np.array([_raked(each + np.outer(fractions, fractions), fractions) for each in pairs])
+    return PairField(lags, potentials, external - external.max()), reached
+
+
+def _observed_pairs(transitions: Transitions, fractions: Floats) -> tuple[Floats, float]:
+    """The share of each pair at one lag, and how many observed pairs that estimate is worth."""
+    adjacent, independent = transitions.counts[0], np.outer(fractions, fractions)
+    counts = adjacent + independent
+    if len(transitions.gaps) > 1:
+        matrix = fit_chain(transitions, fractions)
+        joint = _raked(stationary(matrix)[:, None] * matrix, fractions)
+        gapped = Transitions(transitions.gaps[1:], transitions.counts[1:], 0 * transitions.firsts)
+        # What the gaps show beyond chance, over what one adjacent pair would.
+        shown = log_likelihood(matrix, gapped)[0] - gapped.counts.sum(axis=(0, 1)) @ np.log(fractions)
+        information = (joint * np.log(joint / independent)).sum()
+        worth = max(0.0, shown - (len(fractions) - 1) ** 2) / max(information, 1e-3)
+        counts += joint * worth / (1 + adjacent.mean() / _ADJACENT_TO_HALVE)
+    return _raked(counts, fractions), float(counts.sum())
+
+
+def _raked(counts: Floats, fractions: Floats) -> Floats:
+    """Scaled by row and column until both sum to the fractions."""
+    for _ in range(500):
+        counts = counts * (fractions / counts.sum(axis=1))[:, None]
+        counts *= fractions / counts.sum(axis=0)
+    return counts

@@ -1,0 +1,74 @@
+"""A chain of the pair model, and the feedback that brings its pairs and fractions to their targets."""
+
+from math import prod
+
+import numpy as np
+
+from porosynth.backends.base import Backend
+from porosynth.mrf.field import Floats
+from porosynth.mrf.gibbs import Chain
+from porosynth.mrf.kernels.lattice import Ints
+from porosynth.mrf.lattice import Lattice
+from porosynth.mrf.neighbourhood import Lags
+from porosynth.mrf.observed import HardData
+
+
+class PairChain(Chain):
+    """A chain that also counts its pairs at these lags."""
+
+    def __init__(
+        self,
+        lattice: Lattice,
+        lags: Lags,
+        hard: HardData | None,
+        *,
+        seed: int,
+        realization: int,
+        backend: Backend,
+    ) -> None:
+        super().__init__(lattice, hard, seed=seed, realization=realization, backend=backend)
+        states = lattice.states
+        neighbours = [row for lag in lags for row in ([0, 0, 0, states, -1], [*lag, 1, -1])]
+        terms = [[2 * n, 2 * n + 2, n * states**2, states**2 - 1] for n in range(len(lags))]
+        self._count_pairs = self.counter(np.array(neighbours), np.array(terms)) if terms else None
+
+    def pairs(self) -> Ints:
+        """Counts by lag and the two classes."""
+        states, classes = self.lattice.states, self.lattice.facies
+        counts = self._count_pairs() if self._count_pairs else np.zeros(0, np.int64)
+        return counts.reshape(-1, states, states)[:, :classes, :classes]
+
+    @property
+    def cells(self) -> int:
+        return prod(self.lattice.shape)
+
+
+class PairFeedback:
+    """Moves the potentials towards `wanted` shares of each lag's pairs, and leaves the fractions alone."""
+
+    def __init__(self, fractions: Floats, wanted: Floats) -> None:
+        self._fractions, self._wanted, diagonal = fractions, wanted, np.diag(fractions)
+        systems = [np.block([[diagonal, pairs], [pairs.T, diagonal]]) for pairs in wanted]
+        sides = (2 * len(diagonal),) * 2
+        self._solvers = np.linalg.pinv(np.reshape(systems, (-1, *sides)), rcond=1e-9, hermitian=True)
+
+    def step(self, counts: Ints, offset: Floats, stiffness: Floats | float) -> Floats:
+        """Newton's, were the pairs independent, with a spring of this stiffness on the `offset` so far."""
+        fractions, wanted = self._fractions, self._wanted
+        total = counts.sum(axis=(1, 2), keepdims=True)
+        found = counts / total
+        # What is only due to wrong fractions is for the external field to mend.
+        rows, columns = (np.sqrt(fractions / (found.sum(axis=axis) + 1 / total[:, 0])) for axis in (2, 1))
+        found *= rows[:, :, None] * columns[:, None, :]
+        return self._centred(
+            (wanted - found - stiffness * offset) / ((wanted + found) / 2 + stiffness + 1 / total)
+        )
+
+    def _centred(self, potentials: Floats) -> Floats:
+        """Less the row and column terms by which a class would gain from its usual neighbours.
+
+        So a cell at a free boundary, which lacks some neighbours, favours no class for that.
+        """
+        weighted, classes = potentials * self._wanted, potentials.shape[1]
+        terms = self._solvers @ np.hstack([weighted.sum(axis=2), weighted.sum(axis=1)])[..., None]
+        return np.asarray(potentials - terms[:, :classes] - terms[:, None, classes:, 0])

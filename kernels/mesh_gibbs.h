@@ -4,7 +4,6 @@
 // keeps its regression's sums, one energy for each class, so an update costs `reach` steps and not their
 // square. No regression holds two sites of one colour, so no two threads touch the same sums.
 #pragma once
-#include "boltzmann.h"
 #include "lattice.h"
 
 // An energy of 1 << MESH_BITS halves a probability.
@@ -18,7 +17,7 @@ struct Mesh {
   i64 reach;
   const i32* table;  // By lag, the earlier cell's class, and the later one's.
   i64 classes;
-  const i32* softplus;
+  const i32 *softplus, *noise;
 };
 
 struct MeshColour {
@@ -33,10 +32,24 @@ INLINE i64 either(i64 a, i64 b, const i32* softplus) {
   return smaller(a, b) - near[0] + ((near[0] - near[1]) * (gap & ((1 << STEP_BITS) - 1)) >> STEP_BITS);
 }
 
-INLINE i64 energy_with(i64 facies, i64 at, const u8* cells, const i32* sums, const Mesh& mesh) {
+// The logarithm of an exponential variate. Its table is by tail, by the leading zeros of the distance from
+// that end, and by the next five bits, so that rare draws are as exact as common ones.
+INLINE i64 gumbel(u32 random, const i32* table) {
+  const u32 tail = random >> 31;
+  u32 bits = (tail ? ~random : random) << 1 | 1, zeros = 0;
+  UNROLL for (u32 width = 16; width; width /= 2) {
+    const u32 shift = bits >> (32 - width) ? 0 : width;
+    bits <<= shift, zeros += shift;
+  }
+  const i32* const near = table + (tail * 32 + zeros) * 33 + (bits >> 26 & 31);
+  return near[0] + ((near[1] - near[0]) * i32(bits >> 16 & 1023) >> 10);
+}
+
+// Every later cell adds to the energy, so the sum may stop once it has reached `enough`.
+INLINE i64 energy_with(i64 facies, i64 enough, i64 at, const u8* cells, const i32* sums, const Mesh& mesh) {
   const i64 classes = mesh.classes;
   i64 energy = sums[at * classes + facies];
-  for (i64 n = 0; n < mesh.reach; n++) {
+  for (i64 n = 0; n < mesh.reach && energy < enough; n++) {
     const i64 later = at + mesh.offsets[n];
     if (cells[later] == OUTSIDE) continue;
     const i32 *const sum = sums + later * classes, *const matrix = mesh.table + n * classes * classes;
@@ -57,24 +70,26 @@ INLINE void update_mesh_site(i64 item, u8* cells, const u8* fixed, i32* sums, co
                  item % colour.width * colour.step[2];
   if (fixed[at]) return;
 
-  // Each class takes the choice over with the share that it has of the weight so far.
-  i64 chosen = 0, so_far = energy_with(0, at, cells, sums, mesh);
-  for (i64 facies = 1; facies < classes; facies++) {
-    const i64 energy = energy_with(facies, at, cells, sums, mesh);
-    const Words words = words_of(stream, at, u32(facies / 4));
-    const u32 random = facies & 2 ? (facies & 1 ? words.d : words.c) : (facies & 1 ? words.b : words.a);
-    const i32 both[2] = {0, i32(within<i64>(energy - so_far, 32 << MESH_BITS) >> (MESH_BITS - ENERGY_BITS))};
-    if (draw_state(both, random)) chosen = facies;
-    so_far = either(so_far, energy, mesh.softplus);
+  // The lowest of the energies, each with noise of its own, is a draw from their distribution. The present
+  // class goes first, for it usually wins, and most of the others are then out before their sum has begun.
+  const i64 present = cells[at];
+  i64 chosen = present, lowest = i64(1) << 62;
+  Words words = {};
+  for (i64 turn = 0; turn < classes; turn++) {
+    if (turn % 4 == 0) words = words_of(stream, at, u32(turn / 4));
+    const i64 facies = turn == 0 ? present : turn - (turn <= present), noise = gumbel(words.a, mesh.noise);
+    const i64 energy = noise + energy_with(facies, lowest - noise, at, cells, sums, mesh);
+    if (energy < lowest) chosen = facies, lowest = energy;
+    words = {words.b, words.c, words.d, 0};
   }
-  if (chosen == cells[at]) return;
+  if (chosen == present) return;
 
   for (i64 n = 0; n < mesh.reach; n++) {
     const i64 later = at + mesh.offsets[n];
     if (cells[later] == OUTSIDE) continue;
     const i32* const matrix = mesh.table + n * classes * classes;
     for (i64 s = 0; s < classes; s++) {
-      sums[later * classes + s] += matrix[chosen * classes + s] - matrix[cells[at] * classes + s];
+      sums[later * classes + s] += matrix[chosen * classes + s] - matrix[present * classes + s];
     }
   }
   cells[at] = u8(chosen);

@@ -1,6 +1,8 @@
 """The part of ``train`` that fits pair models and meshes."""
 
+import logging
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,14 +17,17 @@ from porosynth.io.tiff_reader import Image
 from porosynth.mrf.legend import Legend
 from porosynth.mrf.mesh.fitting import fit_mesh, nearest_earlier
 from porosynth.mrf.mesh.model import LONGEST_REACH, MeshModel
+from porosynth.mrf.mesh.sampling import MeshSampler, loses_fractions
 from porosynth.mrf.neighbourhood import Lags
 from porosynth.mrf.observed import HardData, class_fractions
 from porosynth.mrf.pairs.field import LONGEST_LAG, directions
 from porosynth.mrf.pairs.model import ESTIMATORS, PairModel, fit_pairs, fitting_kernels
 from porosynth.mrf.simulation import Progress
 
+log = logging.getLogger(__name__)
+
 # In 1D, 2D and 3D: whole shells of cells.
-_MESH_REACHES = (5, 12, 16)
+_MESH_REACHES = (5, 12, 61)
 
 
 def maps_of(
@@ -83,13 +88,24 @@ def train_mesh(
     *,
     reach: int | None,
     ridge: float | None,
+    backend: str,
+    threads: int | None,
     progress: Progress,
 ) -> MeshModel:
     shape, classes = _largest(maps), len(legend.labels)
     usual = _MESH_REACHES[max(0, sum(side > 1 for side in shape) - 1)]
     lags = nearest_earlier(shape, whole("reach", usual if reach is None else reach, 1, LONGEST_REACH))
     fitted = fit_mesh(maps, lags, classes, real("ridge", 1 if ridge is None else ridge, 0), progress)
-    return MeshModel(*legend, class_fractions(maps, classes), pixel_size, lags, *fitted)
+    model = MeshModel(*legend, class_fractions(maps, classes), pixel_size, lags, *fitted, False)
+    kernels = MeshSampler(model, (1, 1, 1), None).kernels()
+    with open_backend(backend, kernels, threads=threads_or_all(threads), try_gpu=False) as engine:
+        if not loses_fractions(model, engine):
+            return model
+    log.warning(
+        "This mesh drifts from the image's fractions, so its samples will be steered to them. "
+        "A longer --reach usually gives better shapes."
+    )
+    return replace(model, drifts=True)
 
 
 def _largest(maps: Sequence[HardData]) -> tuple[int, ...]:

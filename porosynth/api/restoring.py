@@ -169,6 +169,7 @@ def restore(
                 sampler,
                 observed,
                 annealing,
+                traced=observed is hard,
                 effort=effort,
                 seed=seed,
                 backend=engine,

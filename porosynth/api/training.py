@@ -79,11 +79,11 @@ def train(
         For pairs: match the observed pairs and fractions, as by default, or use the paper's Eq. 4 to 6.
     reach : int, optional
         For pairs: the longest lag along each direction (1). For a mesh: the number of earlier cells that a
-        cell depends on (5 in 1D, 12 in 2D and 16 in 3D).
+        cell depends on (5 in 1D, 12 in 2D and 61 in 3D).
     ridge : float, optional
         For a mesh: the penalty on its potentials (1).
     backend, threads
-        As for `sample`. Only the moments estimator uses them.
+        As for `sample`. Fitting pairs or a mesh runs trial samples.
     progress : callable, optional
         Is called now and then with the share of the work that is done.
 
@@ -130,7 +130,9 @@ def train(
                 *data, estimator=estimator, reach=reach, backend=backend, threads=threads, progress=report
             )
         else:
-            model = train_mesh(*data, reach=reach, ridge=ridge, progress=report)
+            model = train_mesh(
+                *data, reach=reach, ridge=ridge, backend=backend, threads=threads, progress=report
+            )
     if output is not None:
         model.save(output)
     return model

@@ -35,6 +35,8 @@ class Settings:
     annealing: Annealing | None = None
     fraction_control: float = 0.0
     periodic: bool = True
+    # Correct a path's fractions only between slabs. Within one, the feedback can lock onto its period.
+    whole_slabs: bool = False
 
     @property
     def last_iteration(self) -> int:
@@ -118,7 +120,11 @@ class Simulation:
 
     def _walk(self, walk: Walk, control: FractionControl, progress: Progress) -> None:
         wanted = self.settings.fractions * prod(self.lattice.shape)
-        for end in sorted({walk.length * (k + 1) // _STRETCHES for k in range(_STRETCHES)} - {0}):
+        ends = [walk.length * (k + 1) // _STRETCHES for k in range(_STRETCHES)]
+        if self.settings.whole_slabs and (slabs := self.lattice.shape[0]) > 1:
+            known = self.hard.known.sum(axis=(1, 2)) if self.hard else np.zeros(slabs, np.int64)
+            ends = np.cumsum(prod(self.lattice.shape[1:]) - known).tolist()
+        for end in sorted(set(ends) - {0}):
             before = walk.counts()
             walk.advance(end, control.bias)
             if control.active and end < walk.length:

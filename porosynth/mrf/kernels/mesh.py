@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from porosynth.backends.boltzmann import ENERGY_BITS, draw_state
 from porosynth.backends.kernel import I64, U32, U64, I32Array, I64Array, Kernel, U8Array
 from porosynth.mrf.kernels.lattice import Ints, words_of
 
@@ -17,6 +16,21 @@ _WIDEST_GAP = 18 << MESH_BITS
 def softplus_table() -> NDArray[np.int32]:
     gaps = np.arange((_WIDEST_GAP >> _STEP_BITS) + 2) / 2 ** (MESH_BITS - _STEP_BITS)
     return np.asarray(np.rint(np.log2(1 + 2**-gaps) * 2**MESH_BITS), np.int32)
+
+
+def noise_table() -> NDArray[np.int32]:
+    distances = (1 + np.arange(33) / 32) / 2.0 ** (2 + np.arange(32)[:, None])
+    variates = np.stack([-np.log1p(-distances), -np.log(distances)])
+    return np.asarray(np.rint(np.log2(variates) * 2**MESH_BITS), np.int32).ravel()
+
+
+def _gumbel(random: Ints, table: NDArray[np.int32]) -> Ints:
+    tail = random >> 31
+    bits = np.where(tail, 0xFFFFFFFF - random, random) << 1 | 1
+    zeros = 32 - np.frexp(bits)[1]
+    bits <<= zeros
+    near = (tail * 32 + zeros) * 33 + (bits >> 26 & 31)
+    return np.asarray(table[near] + ((table[near + 1] - table[near]) * (bits >> 16 & 1023) >> 10))
 
 
 def _either(a: Ints, b: Ints, softplus: NDArray[np.int32]) -> Ints:
@@ -39,6 +53,7 @@ def mesh_gibbs(
     table: I32Array,
     classes: I64,
     softplus: I32Array,
+    noise: I32Array,
     seed: U64,
     sweep: U32,
 ) -> None:
@@ -58,14 +73,11 @@ def mesh_gibbs(
             normaliser = _either(normaliser, changed[..., other], softplus)
         energy[inside] += changed[np.arange(len(later)), :, grid[later]] - normaliser
 
-    new, so_far = np.zeros(len(at), np.uint8), energy[:, 0]
-    for facies in range(1, classes):
-        random = words_of(at, facies // 4, seed, 0, sweep)[facies % 4]
-        gap = (
-            np.clip(energy[:, facies] - so_far, -32 << MESH_BITS, 32 << MESH_BITS) >> MESH_BITS - ENERGY_BITS
-        )
-        new[draw_state(np.stack([0 * gap, gap]), random) == 1] = facies
-        so_far = _either(so_far, energy[:, facies], softplus)
+    turns = np.arange(classes)
+    order = np.where(turns == 0, old[:, None], turns - (turns <= old[:, None]))
+    random = np.vstack([words_of(at, draw, seed, 0, sweep) for draw in range(-(-classes // 4))])[:classes]
+    noisy = np.take_along_axis(energy, order, axis=1) + _gumbel(random.T, noise)
+    new = order[np.arange(len(at)), noisy.argmin(axis=1)]
     grid[at] = new
     for offset, matrix in zip(offsets[:reach], table, strict=True):
         inside = grid[at + offset] != OUTSIDE

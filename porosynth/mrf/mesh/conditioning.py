@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from porosynth.backends.base import Backend
 from porosynth.mrf.colouring import colours_for, periods_for
 from porosynth.mrf.field import Floats
-from porosynth.mrf.kernels.mesh import MESH_BITS, OUTSIDE, mesh_gibbs, softplus_table
+from porosynth.mrf.kernels.mesh import MESH_BITS, OUTSIDE, mesh_gibbs, noise_table, softplus_table
 from porosynth.mrf.neighbourhood import Lags, three_axes
 
 
@@ -62,6 +62,7 @@ class MeshChain:
             table=backend.upload(table),
             classes=classes,
             softplus=backend.upload(softplus_table()),
+            noise=backend.upload(noise_table()),
             seed=seed,
             sweep=0,
         )

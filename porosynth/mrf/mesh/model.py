@@ -31,16 +31,22 @@ class MeshModel(ClassModel):
     potentials : ndarray
         It gains ``potentials[n, s, t]`` if the cell at ``lags[n]`` holds class t. All entries for class 0
         are 0. With two classes the mesh note's α₀ is ``external[1]``, and its θ is ``potentials[:, 1, 1]``.
+    drifts : bool
+        Whether the mesh by itself loses the training image's fractions, so that `sample` holds them.
     labels, names, fractions, pixel_size, hash
         As for `PairModel`.
     """
 
     potentials: Floats
     external: Floats
+    drifts: bool
 
     def _contents(self) -> tuple[dict[str, Any], Arrays]:
         header, arrays = super()._contents()
-        return {"kind": KIND} | header, arrays | {"potentials": self.potentials, "external": self.external}
+        return {"kind": KIND, "drifts": self.drifts} | header, arrays | {
+            "potentials": self.potentials,
+            "external": self.external,
+        }
 
 
 def largest_sum(potentials: Floats, external: Floats) -> float:
@@ -58,4 +64,4 @@ def from_contents(header: dict[str, Any], arrays: Arrays) -> MeshModel:
         raise ValueError("its potentials for class 0 are not 0")
     if largest_sum(potentials, external) > STRONGEST_SUM:
         raise ValueError("its potentials are stronger than any fit's")
-    return MeshModel(*parts, potentials, external)
+    return MeshModel(*parts, potentials, external, bool(header["drifts"]))

@@ -13,13 +13,17 @@ from porosynth.mrf.kernels.mesh import mesh_gibbs
 from porosynth.mrf.mesh.conditioning import MeshChain
 from porosynth.mrf.mesh.model import MeshModel
 from porosynth.mrf.neighbourhood import Shape, three_axes
-from porosynth.mrf.observed import HardData
+from porosynth.mrf.observed import HardData, occurrences
 from porosynth.mrf.simulation import Progress, Settings, Simulation
 
 # In 1D, 2D and 3D. The first cells lack neighbours, so this many are drawn around the grid and cut off.
 _MARGINS = (1024, 48, 12)
 # A boundary between bodies has to wander to its place, and they are longest in 1D.
-_SWEEPS = (10000, 500, 200)
+_SWEEPS = (10000, 300, 100)
+
+# A mesh drifts if, in a trial of these sides, the share of a class that is not rare misses by this factor.
+_TRIAL_SIDES, _RARE, _TOLERATED = {2: 384, 3: 80}, 0.02, 1.5
+_CONTROL = 0.3
 
 
 class MeshSampler:
@@ -41,7 +45,13 @@ class MeshSampler:
         reach = np.abs(lags).max(axis=0)
         box = np.zeros((*(2 * reach + 1), *self._potentials.shape[1:]))
         box[tuple((reach + lags).T)], box[tuple(reach)] = self._potentials, np.diag(self._external)
-        settings = Settings(model.fractions, sequential=True, periodic=False)
+        settings = Settings(
+            model.fractions,
+            sequential=True,
+            periodic=False,
+            fraction_control=_CONTROL * model.drifts,
+            whole_slabs=True,
+        )
         self._pass = Simulation(
             potentials_of(RandomField.two_particle(box)), self._shape, settings, self._hard
         )
@@ -72,6 +82,21 @@ class MeshSampler:
                 progress((done + 1) / sweeps)
             grid = chain.grid()
         return grid[self._inside]
+
+
+def loses_fractions(model: MeshModel, backend: Backend) -> bool:
+    """The regression has only seen real neighbourhoods, and the mesh's errors feed on themselves.
+
+    In 3D the fit to a sandstone of 19% porosity can draw 0.3%. No other intercept helps, since the mesh
+    then tips over to the other class.
+    """
+    extends = model.lags.any(axis=0)
+    if not (side := _TRIAL_SIDES.get(int(np.count_nonzero(extends)))):
+        return False
+    sampler = MeshSampler(model, three_axes(np.where(extends, side, 1).tolist()), None)
+    grid = sampler.draw(effort=1, seed=0, backend=backend, progress=lambda share: None).ravel()
+    ratios = (occurrences(grid, len(model.labels)) / grid.size / model.fractions)[model.fractions > _RARE]
+    return not 1 / _TOLERATED < ratios.min() <= ratios.max() < _TOLERATED
 
 
 def centred(model: MeshModel) -> tuple[Floats, Floats]:

@@ -20,17 +20,17 @@ _PLENTY = 10
 
 
 def chain_field(lags: Lags, transitions: Sequence[Transitions], fractions: Floats) -> PairField:
-    matrices = np.array([fit_chain(each, fractions) for each in transitions])
+    matrices = np.array([fit_chain(each, fractions, _RANDOM_STARTS) for each in transitions])
     logarithms = np.log([stationary(matrix) for matrix in matrices])
     return PairField(lags, np.log(matrices) - logarithms[:, None, :], logarithms.mean(axis=0))
 
 
-def fit_chain(transitions: Transitions, fractions: Floats) -> Floats:
+def fit_chain(transitions: Transitions, fractions: Floats, random_starts: int = 0) -> Floats:
     """The most likely transition matrix. Where the data say nothing, the next class has these `fractions`."""
     leaving = transitions.counts.sum(axis=(0, 2))[:, None]
     matrix = transitions.counts[0] / np.maximum(leaving, 1)
     if len(transitions.gaps) > 1:
-        climbs = (_climb(transitions, start) for start in _starts(transitions, fractions))
+        climbs = (_climb(transitions, start) for start in _starts(transitions, fractions, random_starts))
         matrix = max(climbs, key=lambda found: log_likelihood(found, transitions)[0])
     return _by_row(np.where(leaving, np.maximum(matrix, _UNSEEN / (1 + leaving.sum())), fractions))
 
@@ -59,7 +59,7 @@ def log_likelihood(matrix: Floats, transitions: Transitions) -> tuple[float, Flo
     return float((counts * np.log(powers)).sum() + firsts @ np.log(shares)), gradient
 
 
-def _starts(transitions: Transitions, fractions: Floats) -> Iterator[Floats]:
+def _starts(transitions: Transitions, fractions: Floats, random_starts: int) -> Iterator[Floats]:
     """The likelihood can have several maxima. The paper anneals; several climbs are quicker."""
     adjacent = transitions.counts[0]
     yield _by_row(adjacent + fractions)
@@ -69,7 +69,7 @@ def _starts(transitions: Transitions, fractions: Floats) -> Iterator[Floats]:
             np.eye(len(fractions)) + _by_row(transitions.counts.sum(axis=0) + fractions) / typical_gap
         )
         random = np.random.default_rng(0)
-        yield from random.dirichlet(np.full(len(fractions), 0.7), (_RANDOM_STARTS, len(fractions)))
+        yield from random.dirichlet(np.full(len(fractions), 0.7), (random_starts, len(fractions)))
 
 
 def _climb(transitions: Transitions, start: Floats) -> Floats:

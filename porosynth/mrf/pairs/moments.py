@@ -19,8 +19,9 @@ from porosynth.mrf.pairs.steering import PairChain, PairFeedback
 from porosynth.mrf.pairs.transitions import Transitions
 from porosynth.mrf.simulation import Progress
 
-# The periodic grid that the fit runs on has these sides in 1D, 2D and 3D.
-_SIDES = (65536, 256, 40)
+# The periodic grid that the fit runs on has these sides in 1D, 2D and 3D. It has a quarter of the cells
+# if there are few pairs, whose own noise is then far larger than the grid's.
+_SIDES, _SMALL_SIDES, _FEW_PAIRS = (65536, 256, 40), (16384, 128, 26), 8000
 _SWEEPS, _AVERAGED = 2000, 800
 
 # All lags share the gain, since they pull much the same way.
@@ -34,9 +35,9 @@ _PRIOR_VARIANCE = 3.0
 _ADJACENT_TO_HALVE = 10
 
 
-def fitting_lattice(lags: Lags, classes: int) -> Lattice:
+def fitting_lattice(lags: Lags, classes: int, sides: Sequence[int] = _SIDES) -> Lattice:
     reach = np.abs(lags).max(axis=0)
-    side = _SIDES[np.count_nonzero(reach) - 1]
+    side = sides[int(np.count_nonzero(reach)) - 1]
     shape = [-(-max(side, 4 * each) // (each + 1)) * (each + 1) if each else 1 for each in reach.tolist()]
     return Lattice(three_axes(shape), both_ways(lags), classes, periodic=True)
 
@@ -48,10 +49,11 @@ def match_moments(
     targets, evidence = zip(*(_observed_pairs(each, fractions) for each in transitions), strict=True)
     feedback = PairFeedback(fractions, np.array(targets))
     stiffness = 1 / (_PRIOR_VARIANCE * np.array(evidence)[:, None, None])
+    sides = _SIDES if max(evidence) > _FEW_PAIRS else _SMALL_SIDES
     control = FractionControl(fractions, 1)
     field = PairField(lags, np.zeros_like(targets), np.log(fractions))
     chain = PairChain(
-        fitting_lattice(lags, len(fractions)), lags, None, seed=0, realization=0, backend=backend
+        fitting_lattice(lags, len(fractions), sides), lags, None, seed=0, realization=0, backend=backend
     )
     chain.scatter(fractions)
 

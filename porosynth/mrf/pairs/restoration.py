@@ -23,7 +23,7 @@ TRACE = np.dtype([("temperature", np.float64), ("changed", np.int64), ("energy",
 
 
 class Filling(NamedTuple):
-    """`chances` is by class, then cell. `trace` has a row for each sweep of the chain that made `classes`."""
+    """`chances` is by class, then cell. `trace` has the sweeps of the last chain, if it is traced."""
 
     classes: NDArray[np.uint8]
     chances: NDArray[np.float32]
@@ -35,6 +35,7 @@ def fill(
     hard: HardData,
     annealing: Cooling | None,
     *,
+    traced: bool,
     effort: float,
     seed: int,
     backend: Backend,
@@ -51,7 +52,9 @@ def fill(
     rows: list[tuple[float, int, float]] = []
     for number, schedule in enumerate(schedules):
         states = sampler.sweeps(schedule, seed=seed, realization=number, backend=backend)
-        for chain in _traced(states, sampler, schedule, rows) if number == len(schedules) - 1 else states:
+        if traced and number == len(schedules) - 1:
+            states = _traced(states, sampler, schedule, rows)
+        for chain in states:
             left = len(schedule) - chain.sweeps + 1
             if number < _CHAINS and left < 2 * counted and left % 2 == 0:
                 grid = chain.grid()

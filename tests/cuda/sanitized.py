@@ -7,10 +7,11 @@ import pytest
 
 import porosynth
 from porosynth.backends.choice import start_backend
+from porosynth.backends.numpy import NumpyBackend
 from porosynth.backends.philox import philox
 from tests.cuda import host
 from tests.materials import blobs
-from tests.mrf.trials import realize, trials
+from tests.mrf.trials import mesh_trial, realize, trials
 
 host.install(pytest.MonkeyPatch())
 name, task = sys.argv[1:]
@@ -26,3 +27,4 @@ else:
     with start_backend(name, (), threads=2) as backend:
         for trial in ("folded", "two chunks", "sequential"):
             np.testing.assert_array_equal(realize(trials()[trial], backend), realize(trials()[trial]))
+        np.testing.assert_array_equal(mesh_trial(3, backend), mesh_trial(3, NumpyBackend()))

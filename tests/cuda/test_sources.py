@@ -9,13 +9,14 @@ import porosynth
 from porosynth.backends.philox import philox
 from porosynth.backends.sources import FOLDER
 from porosynth.hierarchy.sampling import kernels_for
+from porosynth.mrf.kernels.mesh import mesh_gibbs
 from tests.cuda.nvrtc import compile_variant
 from tests.materials import blobs
 from tests.mrf.trials import trials
 
 MODELS = [porosynth.train(blobs((32, 32)).astype(f"u{size}")) for size in (1, 2, 4, 8)]
 USED = [*map(kernels_for, MODELS), *(simulation.kernels() for simulation in trials().values())]
-VARIANTS = list(dict.fromkeys([philox.variant(), *(variant for used in USED for variant in used)]))
+VARIANTS = list(dict.fromkeys([philox.variant(), mesh_gibbs.variant(), *(variant for used in USED for variant in used)]))
 KERNELS = {variant.kernel.name: variant.kernel for variant in VARIANTS}
 
 each_variant = pytest.mark.parametrize(

@@ -20,6 +20,15 @@ def test_format_1_opens_whole():
     assert (porosynth.sample(model, 256, seed=0) == 300).mean() == pytest.approx(0.75, abs=0.005)
 
 
+@pytest.mark.parametrize(("kind", "lags", "digest"), [("pairs", 4, "88ed6104bcf83b3f"), ("mesh", 3, "501cdf3978068f34")])
+def test_the_other_kinds_of_format_1_open_whole(kind, lags, digest):
+    """These too must never be written again."""
+    model = porosynth.load(ROOT / f"tests/data/format_1_{kind}.npz")
+    assert (model.names, model.pixel_size, len(model.lags)) == (("sand", "clay"), (5, 2.5, ""), lags)
+    assert model.hash[7:23] == digest
+    assert porosynth.sample(model, 200, seed=0).mean() == pytest.approx(0.7, abs=0.05)
+
+
 def test_a_saved_model_is_the_same_file_and_the_same_model(folder, image, model):
     porosynth.train("image.tif", output="again.npz")
     assert Path("again.npz").read_bytes() == Path("model.npz").read_bytes()
@@ -48,7 +57,29 @@ def test_a_saved_model_is_the_same_file_and_the_same_model(folder, image, model)
     ],
 )
 def test_a_wrong_model_is_refused_with_the_cause(folder, header, arrays, cause):
-    with np.load("model.npz") as archive:
+    assert_refused("model.npz", header, arrays, cause)
+
+
+@pytest.mark.parametrize(
+    ("kind", "header", "arrays", "cause"),
+    [
+        ("pairs", {"names": ["sand"]}, {}, "one name for each"),
+        ("pairs", {}, {"labels": np.array([1, 0])}, "its labels"),
+        ("pairs", {}, {"lags": np.full((4, 3), 10**9)}, "its lags"),
+        ("pairs", {}, {"potentials": np.full((4, 2, 2), np.nan)}, "its potentials"),
+        ("pairs", {}, {"pairs": np.zeros((4, 2, 2))}, "its pairs"),
+        ("mesh", {}, {"fractions": None}, "lacks 'fractions'"),
+        ("mesh", {}, {"lags": np.eye(3, dtype=np.int64)}, "earlier cells"),
+        ("mesh", {}, {"external": np.ones(2)}, "class 0"),
+        ("mesh", {}, {"external": np.array([0, 5000.0])}, "stronger"),
+    ],
+)
+def test_a_wrong_model_of_classes_is_refused_with_the_cause(folder, kind, header, arrays, cause):
+    assert_refused(ROOT / f"tests/data/format_1_{kind}.npz", header, arrays, cause)
+
+
+def assert_refused(path, header, arrays, cause):
+    with np.load(path) as archive:
         members = dict(archive)
     members["header"] = json.dumps(json.loads(members["header"].item()) | header)
     np.savez("bad.npz", **{name: array for name, array in (members | arrays).items() if array is not None})

@@ -7,8 +7,10 @@ import numpy as np
 from porosynth import Annealing, Box, RandomField, Sphere
 from porosynth.backends.numpy import NumpyBackend
 from porosynth.mrf.field import potentials_of
+from porosynth.mrf.mesh.conditioning import MeshChain
 from porosynth.mrf.observed import HardData
 from porosynth.mrf.simulation import Settings, Simulation
+from tests.mrf.mesh.plain import PLANE, SPACE, random_mesh
 
 
 def simulation(field, shape, *, known=0, iterations=2, **settings):
@@ -21,6 +23,15 @@ def simulation(field, shape, *, known=0, iterations=2, **settings):
 
 def realize(simulation, backend=None, realization=3):
     return simulation.run(seed=2**63 + 5, realization=realization, backend=backend or NumpyBackend())
+
+
+def mesh_trial(classes, backend):
+    random, mesh = np.random.default_rng(0), random_mesh(PLANE + SPACE[2:], classes, strength=3)
+    start, fixed = random.integers(classes, size=(3, 8, 41), dtype=np.uint8), random.random((3, 8, 41)) < 0.2
+    chain = MeshChain(mesh.lags, mesh.potentials, mesh.external, start, fixed, seed=2**63, backend=backend)
+    for _ in range(2):
+        chain.sweep()
+    return chain.grid()
 
 
 @cache

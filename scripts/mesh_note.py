@@ -50,7 +50,7 @@ def log_weights(mesh: porosynth.MeshModel, order: int | None) -> Floats:
 
 
 def exact_statistics(weights: Floats) -> Floats:
-    """As STATISTICS, of an endless row: a Markov chain, by the transfer matrix. NaN if one class takes all."""
+    """As STATISTICS, for an endless row, by the transfer matrix. NaN if one class takes all."""
     windows, states = np.arange(len(weights)), len(weights) // 2
     transfer = np.zeros((states, states))
     transfer[windows >> 1, windows % states] = np.exp(weights - weights.max())
@@ -64,7 +64,10 @@ def exact_statistics(weights: Floats) -> Floats:
     steps /= steps.sum(axis=1, keepdims=True)
     moments = []
     for own, other in ((np.s_[0::2], np.s_[1::2]), (np.s_[1::2], np.s_[0::2])):
-        entries, visits = shares[other] @ steps[other, own], np.linalg.inv(np.eye(states // 2) - steps[own, own])
+        entries, visits = (
+            shares[other] @ steps[other, own],
+            np.linalg.inv(np.eye(states // 2) - steps[own, own]),
+        )
         left = visits.sum(axis=1)
         mean, square = np.array([left, 2 * visits @ left - left]) @ entries / entries.sum()
         moments.append((mean, np.sqrt(square - mean**2)))
@@ -95,7 +98,8 @@ def draw_ratios(path: Path, ratios: dict[Case, Floats]) -> None:
             for axis, name, values in zip(rows[lengths], STATISTICS, by_order.T, strict=True):
                 axis.axhline(1, color="black", linewidth=0.5)
                 axis.plot(range(2, reach + 2), values, marker="o", label=f"L = {reach}")
-                axis.set(title=f"{lengths[0]}/{lengths[1]}: {name}", yscale="log", ylim=(0.02, 50))
+                axis.set(title=f"{lengths[0]}/{lengths[1]}: {name}", yscale="log", ylim=(0.01, 100))
+                axis.yaxis.set_major_formatter("{x:g}")
             rows[lengths][0].legend()
         figure.supxlabel("highest order (no point where one class takes all)")
         figure.supylabel("field over mesh")
@@ -113,6 +117,7 @@ def draw_grids(path: Path, by_model: dict[str, NDArray[np.uint8]]) -> None:
                 right.hist(means, np.geomspace(3, 500, 50), alpha=0.6, label=f"{facies}-objects")
         axes[0, 1].legend()
         axes[-1, 1].set(xscale="log", xlabel="mean length in a grid")
+        axes[-1, 1].xaxis.set_major_formatter("{x:g}")
 
 
 def print_row(case: Case, name: str, figures: Iterable[float]) -> None:

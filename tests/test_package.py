@@ -48,7 +48,10 @@ def test_imports_point_one_way(layer):
         assert not used & set(LAYERS[: LAYERS.index(layer)]), path
 
 
-@pytest.mark.parametrize("name", ["train", "sample", "info", "check", "write_image", "simulate", "evaluate", "restore", "translate"])
+@pytest.mark.parametrize(
+    "name",
+    ["train", "sample", "info", "check", "write_image", "simulate", "evaluate", "restore", "translate"],
+)
 def test_docstring_examples_run(folder, image, name):
     (examples,) = doctest.DocTestFinder().find(
         getattr(porosynth, name), globs={"porosynth": porosynth, "image": image}
@@ -57,7 +60,9 @@ def test_docstring_examples_run(folder, image, name):
     assert (failed, attempted > 0) == (0, True)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/fields.md", "docs/maps.md", "docs/meshes.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/api.md", "docs/fields.md", "docs/maps.md", "docs/meshes.md"]
+)
 def test_the_python_in_the_docs_runs(folder, page):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)
     assert blocks

@@ -26,7 +26,7 @@ from porosynth.mrf.pairs.model import PairModel, blank_sampler, fit_pairs, sampl
 from porosynth.mrf.pairs.reports import plot_restoration, write_trace
 from porosynth.mrf.pairs.restoration import Filling, fill, uncertainty_of
 from porosynth.mrf.pairs.sampling import Cooling
-from porosynth.mrf.pairs.validation import cross_validate, held_out_folds, sharpened
+from porosynth.mrf.pairs.validation import cross_validate, held_out_folds
 
 log = logging.getLogger(__name__)
 
@@ -176,10 +176,10 @@ def restore(
                 progress=between(_FITTING, 1),
             )
 
-        accuracy, exponent, reliability = cross_validate(hard, folds, lambda kept: restored(kept)[1])
+        accuracy, calibration, reliability = cross_validate(hard, folds, lambda kept: restored(kept)[1])
         fitted, filling = restored(hard)
 
-    chances = sharpened(filling.chances, exponent).reshape(-1, *sides)
+    chances = calibration.apply(filling.chances, ~hard.known).reshape(-1, *sides)
     found = Restoration(
         legend.labels[filling.classes].reshape(sides),
         chances,

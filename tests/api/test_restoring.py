@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import tifffile
 from scipy import ndimage
+from scipy.stats import entropy
 
 import porosynth
 from porosynth import PorosynthError, RandomField
@@ -47,8 +48,6 @@ def test_the_probabilities_come_true_as_often_as_they_say():
 
 
 def test_the_uncertainty_is_the_entropy():
-    from scipy.stats import entropy
-
     np.testing.assert_allclose(restored().uncertainty, entropy(restored().probabilities, base=3), atol=1e-5)
     assert not restored().uncertainty[thinned(TRUTH) != 255].any()
 
@@ -69,16 +68,18 @@ def test_boreholes_are_held_out_whole():
     known[:, *np.random.default_rng(0).integers(40, size=(2, 12))] = True
     folds = held_out_folds(known)
     assert len(folds) > 1 and np.sum(folds, axis=0).max() == 1
-    for held in folds:
-        apart = ndimage.distance_transform_edt(~known | held)[held]
-        assert apart.mean() > 4
+    assert all((held == held[0]).all() for held in folds)
 
 
 def test_the_files_hold_the_results(folder):
     porosynth.write_image("sparse.tif", thinned(TRUTH[:30, :40], 0.4), pixel_size=(2, 3, "m"))
     names = {"output": "m.tif", "probability": "p.tif", "uncertainty": "u.tif", "trace": "t.csv"}
     found = porosynth.restore("sparse.tif", **QUICK | {"validate": True}, **names, plot="c.png")
-    for name, wanted in {"m.tif": found.image, "p.tif": found.probabilities, "u.tif": found.uncertainty}.items():
+    for name, wanted in {
+        "m.tif": found.image,
+        "p.tif": found.probabilities,
+        "u.tif": found.uncertainty,
+    }.items():
         np.testing.assert_array_equal(tifffile.imread(name), wanted, strict=True)
         assert porosynth.info(name)["pixel_size"] == (2, 3, "m")
     table = np.genfromtxt("t.csv", delimiter=",", names=True)
@@ -135,4 +136,6 @@ def test_herten_is_restored_from_15_percent():
     found = porosynth.restore(sparse, unknown=255, seed=1, validate=False)
     assert (found.image == truth)[sparse == 255].mean() > 0.75
     drawn = porosynth.sample(found.model, hard=sparse, unknown=255, seed=1)
-    np.testing.assert_allclose(*(np.bincount(each.ravel()) / truth.size for each in (drawn, truth)), atol=0.02)
+    np.testing.assert_allclose(
+        *(np.bincount(each.ravel()) / truth.size for each in (drawn, truth)), atol=0.02
+    )

@@ -16,7 +16,9 @@ from tests.mrf.trials import trials
 
 MODELS = [porosynth.train(blobs((32, 32)).astype(f"u{size}")) for size in (1, 2, 4, 8)]
 USED = [*map(kernels_for, MODELS), *(simulation.kernels() for simulation in trials().values())]
-VARIANTS = list(dict.fromkeys([philox.variant(), mesh_gibbs.variant(), *(variant for used in USED for variant in used)]))
+VARIANTS = list(
+    dict.fromkeys([philox.variant(), mesh_gibbs.variant(), *(variant for used in USED for variant in used)])
+)
 KERNELS = {variant.kernel.name: variant.kernel for variant in VARIANTS}
 
 each_variant = pytest.mark.parametrize(

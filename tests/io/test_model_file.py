@@ -20,7 +20,9 @@ def test_format_1_opens_whole():
     assert (porosynth.sample(model, 256, seed=0) == 300).mean() == pytest.approx(0.75, abs=0.005)
 
 
-@pytest.mark.parametrize(("kind", "lags", "digest"), [("pairs", 4, "88ed6104bcf83b3f"), ("mesh", 3, "501cdf3978068f34")])
+@pytest.mark.parametrize(
+    ("kind", "lags", "digest"), [("pairs", 4, "88ed6104bcf83b3f"), ("mesh", 3, "501cdf3978068f34")]
+)
 def test_the_other_kinds_of_format_1_open_whole(kind, lags, digest):
     """These too must never be written again."""
     model = porosynth.load(ROOT / f"tests/data/format_1_{kind}.npz")

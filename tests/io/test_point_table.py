@@ -79,7 +79,11 @@ def test_names_are_numbered_in_order_unless_they_are_listed(folder):
         (CLEAN, None, "needs a grid"),
         (CLEAN, (3, 2), "line 3: x = 2.5 is outside the grid"),
         (CLEAN + "0,-0.1,sand", (2, 3), "line 5: y = -0.1 is outside"),
-        (CLEAN + "0.9,0.9,clay", (2, 3), "line 5: two classes are in one cell: .clay. here, and .sand. on line 2"),
+        (
+            CLEAN + "0.9,0.9,clay",
+            (2, 3),
+            "line 5: two classes are in one cell: .clay. here, and .sand. on line 2",
+        ),
         (CLEAN, (2, 2, 3), "no column z"),
         (CLEAN + "1,north,sand\n1,1,5,sand", (2, 3), "(?s)line 5: y is .north.*line 6: the row has 4 values"),
         (CLEAN + "nan,1,sand", (2, 3), "line 5: x is"),

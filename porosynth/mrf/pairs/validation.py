@@ -1,7 +1,7 @@
 """Cross-validation: which observations to hold out, and what their predictions say of the others."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,24 @@ _PROBES = 2000
 _PRIOR_DEVIATION = 0.2
 
 RELIABILITY = np.dtype([("stated", np.float64), ("right", np.float64), ("cells", np.int64)])
+
+
+class Calibration(NamedTuple):
+    """Chances are raised to a power, and a share of `doubt` goes to all classes alike.
+
+    The doubt is for small bodies that no observation has hit. The most probable class stays the same.
+    """
+
+    exponent: float = 1.0
+    doubt: float = 0.0
+
+    def apply(self, chances: NDArray[Any], where: NDArray[np.bool_] | bool = True) -> NDArray[Any]:
+        """In place, to chances by class and cell."""
+        chances **= self.exponent
+        chances /= chances.sum(axis=0)
+        for shares in chances:
+            np.add(shares, self.doubt * (1 / len(chances) - shares), out=shares, where=where)
+        return chances
 
 
 def held_out_folds(known: NDArray[np.bool_]) -> list[NDArray[np.bool_]]:
@@ -53,10 +71,10 @@ def held_out_folds(known: NDArray[np.bool_]) -> list[NDArray[np.bool_]]:
 
 def cross_validate(
     hard: HardData, folds: list[NDArray[np.bool_]], predict: Callable[[HardData], Filling]
-) -> tuple[float | None, float, NDArray[np.void]]:
-    """The accuracy, the exponent that calibrates the chances, and their reliability under it."""
+) -> tuple[float | None, Calibration, NDArray[np.void]]:
+    """The accuracy, the chances' calibration, and their reliability under it."""
     if not folds:
-        return None, 1.0, np.zeros(0, RELIABILITY)
+        return None, Calibration(), np.zeros(0, RELIABILITY)
 
     def scored(held: NDArray[np.bool_]) -> tuple[NDArray[Any], ...]:
         filling = predict(HardData(hard.facies * ~held, hard.known & ~held))
@@ -65,27 +83,23 @@ def cross_validate(
     guesses, chances, truth = (
         np.concatenate(parts, axis=-1) for parts in zip(*map(scored, folds), strict=True)
     )
-    exponent, right = _calibrating_exponent(chances, truth), guesses == truth
-    stated = sharpened(chances, exponent)[guesses, np.arange(len(guesses))]
-    return float(right.mean()), exponent, reliability_of(stated, right)
+    calibration, right = _best_calibration(chances, truth), guesses == truth
+    stated = calibration.apply(chances)[guesses, np.arange(len(guesses))]
+    return float(right.mean()), calibration, reliability_of(stated, right)
 
 
-def _calibrating_exponent(chances: NDArray[Any], truth: NDArray[np.uint8]) -> float:
-    """The power of these chances, by class and cell, under which the truth is most likely."""
-    from scipy.optimize import minimize_scalar
+def _best_calibration(chances: NDArray[Any], truth: NDArray[np.uint8]) -> Calibration:
+    """Under which the truth is most likely."""
+    from scipy.optimize import minimize
 
-    def loss(logarithm: float) -> float:
-        given = sharpened(chances.astype(np.float64), np.exp(logarithm))[truth, np.arange(len(truth))]
-        return float((logarithm / _PRIOR_DEVIATION) ** 2 / 2 - np.log(given).sum())
+    def calibration(point: Floats) -> Calibration:
+        return Calibration(*np.exp(point).tolist())
 
-    return float(np.exp(minimize_scalar(loss, bounds=(-1.5, 1), method="bounded").x))
+    def loss(point: Floats) -> float:
+        given = calibration(point).apply(chances.astype(np.float64))[truth, np.arange(len(truth))]
+        return float((point[0] / _PRIOR_DEVIATION) ** 2 / 2 - np.log(given).sum())
 
-
-def sharpened(chances: NDArray[Any], exponent: float) -> NDArray[Any]:
-    """In place. The most probable class stays the same, and a sure one stays sure."""
-    chances **= exponent
-    chances /= chances.sum(axis=0)
-    return chances
+    return calibration(minimize(loss, [0, -4], bounds=[(-1.5, 1), (-12, -1)]).x)
 
 
 def reliability_of(stated: Floats, right: NDArray[np.bool_]) -> NDArray[np.void]:

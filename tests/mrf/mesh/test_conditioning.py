@@ -11,7 +11,12 @@ from tests.mrf.trials import mesh_trial
 
 @pytest.mark.parametrize(
     ("lags", "classes", "shape", "fixed"),
-    [(ROW, 2, (1, 1, 7), [5]), (PLANE, 2, (1, 3, 3), [4, 8]), (PLANE, 3, (1, 2, 3), [4]), (SPACE, 2, (2, 2, 2), [])],
+    [
+        (ROW, 2, (1, 1, 7), [5]),
+        (PLANE, 2, (1, 3, 3), [4, 8]),
+        (PLANE, 3, (1, 2, 3), [4]),
+        (SPACE, 2, (2, 2, 2), []),
+    ],
 )
 def test_the_chain_matches_enumeration(cpu, lags, classes, shape, fixed):
     mesh, known = random_mesh(lags, classes), np.zeros(shape, bool)
@@ -38,7 +43,10 @@ def test_hard_data_shapes_the_cells_before_it_too():
 
 
 def test_a_reach_far_beyond_translation_is_conditioned(image):
-    mesh, known = porosynth.train(image, kind="mesh", reach=40), np.random.default_rng(0).random((60, 60)) < 0.1
+    mesh, known = (
+        porosynth.train(image, kind="mesh", reach=40),
+        np.random.default_rng(0).random((60, 60)) < 0.1,
+    )
     drawn = porosynth.sample(mesh, hard=np.ma.array(image[:60, :60], mask=~known), seed=1, effort=0.3)
     assert (drawn == image[:60, :60])[known].all()
     assert (drawn == image[:60, :60])[~known].mean() > 0.72

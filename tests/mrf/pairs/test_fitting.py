@@ -105,7 +105,7 @@ def known_field():
     rows = [
         ([(0, 0, 0), lag], pair, theta) for lag, each in truth.items() for pair, theta in np.ndenumerate(each)
     ]
-    field = RandomField.general(rows, external=[0.05, 0, -0.05])
+    field = RandomField.general(rows, facies=3, external=[0.05, 0, -0.05])
     return truth, porosynth.simulate(field, (1000, 1000), iterations=200, seed=1)
 
 

@@ -10,11 +10,17 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import fields, hierarchy
+from benchmarks import fields, hierarchy, maps
 
 import porosynth
 
-PARTS = {"speed": hierarchy.speed, "fidelity": hierarchy.fidelity, "fields": fields.speed}
+PARTS = {
+    "speed": hierarchy.speed,
+    "fidelity": hierarchy.fidelity,
+    "fields": fields.speed,
+    "maps": maps.restoration,
+    "translation": maps.translation,
+}
 
 
 def main() -> None:

@@ -29,6 +29,9 @@ _HEADINGS = {
 }
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "?", "-")
+# What a spreadsheet leaves of a formula that failed, such as #DIV/0! or #NAME?.
+_FAILED = re.compile(r"#[A-Z/0]+[!?]")
+_COMMENT = re.compile(rf"\s*(?!#N/A|{_FAILED.pattern})#")
 _MOST_TITLE_LINES = 100
 _LONGEST_NAME = 100
 
@@ -69,7 +72,7 @@ def read_points(path: PathLike, text: str, unknown: float | None) -> Points:
     for number, line in table.rows:
         cells = _cells(line, table.delimiter)
         # Files that were joined have their headings again.
-        if re.match(r"\s*#(?!N/A)", line) or all(map(str.__eq__, map(_heading, cells), table.headings)):
+        if _COMMENT.match(line) or all(map(str.__eq__, map(_heading, cells), table.headings)):
             continue
         # Between spaces, an empty cell would shift those after it.
         if any(cells[len(table.headings) :]) or (table.delimiter == " " and len(cells) < len(table.headings)):
@@ -80,6 +83,8 @@ def read_points(path: PathLike, text: str, unknown: float | None) -> Points:
         for axis, given, value in zip(axes, texts, place, strict=True):
             if value is None or not math.isfinite(value):
                 faults.add(path, number, f"{axis} is {quoted(given)}, which is not a number.")
+        if _FAILED.fullmatch(name):
+            faults.add(path, number, f"the class is {quoted(name)}, which is a spreadsheet's error.")
         if len(name) > _LONGEST_NAME:
             faults.add(path, number, f"the class {quoted(name)} is longer than {_LONGEST_NAME} characters.")
         rows.append((number, place, class_name(name)))

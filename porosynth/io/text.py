@@ -32,7 +32,7 @@ def read_text(path: PathLike, most_bytes: int) -> str:
         )
     for encoding in _encodings(data):
         with suppress(UnicodeError, LookupError):
-            text = data.decode(encoding)
+            text = _mixed(data) if encoding == "mixed" else data.decode(encoding)
             if "\0" not in text:
                 # DOS ends a file with Ctrl-Z.
                 return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
@@ -67,4 +67,12 @@ def _encodings(data: bytes) -> list[str]:
         return ["utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"]
     # Editors save a file anew and leave its declaration, and other bytes are hardly ever valid UTF-8.
     declared = re.match(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"'](?!utf|iso-8859-1\b)([\w.-]+)", start, re.I)
-    return ["utf-8", *([declared[1].decode()] if declared else []), "cp1252", "latin-1"]
+    return ["utf-8", *([declared[1].decode()] if declared else []), "mixed"]
+
+
+def _mixed(data: bytes) -> str:
+    """Bytes that are not UTF-8 count as Windows-1252. Files that were joined can have both."""
+    strays = {
+        0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+    }
+    return data.decode("utf-8", "surrogateescape").translate(strays)

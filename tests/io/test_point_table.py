@@ -49,6 +49,10 @@ def test_a_table_reads_the_same_however_it_is_saved(folder, text, encoding):
     assert placed(text, encoding=encoding) == WANTED
 
 
+def test_files_of_two_encodings_may_be_joined(folder):
+    assert placed(CLEAN.encode().decode("latin-1") + CLEAN, encoding="latin-1") == WANTED
+
+
 def test_gslib_skips_missing_values_and_has_z(folder):
     text = "wells\n4\nx\ny\nz\nfacies\n0 0 1 7\n1 0 0 300\n0 0 0 -1e21\n1 0 1 -999\n"
     assert placed(text, (2, 1, 2), unknown=-999) == [[["", 300]], [[7, ""]]]
@@ -87,6 +91,7 @@ def test_names_are_numbered_in_order_unless_they_are_listed(folder):
         (CLEAN, (2, 2, 3), "no column z"),
         (CLEAN + "1,north,sand\n1,1,5,sand", (2, 3), "(?s)line 5: y is .north.*line 6: the row has 4 values"),
         (CLEAN + "nan,1,sand", (2, 3), "line 5: x is"),
+        (CLEAN + "#DIV/0!,1,sand\n0,1,#REF!", (2, 3), "(?s)line 5: x is.*line 6: the class is .#REF!"),
         ("x,y,a,b\n1,1,1,1\n", (2, 3), "Name them x, y"),
         ("x,x,y,class\n1,1,1,1\n", (2, 3), "two columns named x"),
         ("Dear colleague,\nhere it is.\n", (2, 3), "no table"),

@@ -34,6 +34,23 @@ INLINE i64 after(i64 index, i64 length) { return index + 1 < length ? index + 1 
 INLINE u32 cell_of(u32 block, int child) { return (block >> (2 * child)) & 3; }
 INLINE u32 filled_with(u32 state) { return state * 0x55; }
 
+INLINE i32 cells_with(u32 block, u32 state) {
+  i32 found = 0;
+  UNROLL for (int child = 0; child < 4; child++) found += cell_of(block, child) == state;
+  return found;
+}
+
+// The block whose cells are the digits of a number, from the lowest.
+template <int N>
+INLINE u32 block_of(u32 digits) {
+  u32 block = 0;
+  UNROLL for (int child = 0; child < 4; child++) {
+    block |= digits % N << (2 * child);
+    digits /= N;
+  }
+  return block;
+}
+
 // The children of a grey parent are never all one phase (Campaigne 2012, Eq. 3.6); all others are.
 INLINE bool is_free(u32 block) { return block != filled_with(0) && block != filled_with(1); }
 

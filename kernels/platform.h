@@ -20,6 +20,7 @@ template <int BYTES> using Unsigned = typename UnsignedOfSize<BYTES>::Type;
 // turns those loops into vector instructions. On the GPU a thread is one lane, and the loops vanish.
 #define EACH_LANE for (int lane = 0; lane < LANES; lane++)
 
+// UNROLL_ON_GPU is for a long loop over an array, which a GPU keeps in registers only if it is unrolled.
 // STAY_SCALAR keeps a loop of table look-ups from being vectorised: plain loads beat both the gather
 // instructions and GCC's stand-in for them.
 //
@@ -33,6 +34,7 @@ template <int BYTES> using Unsigned = typename UnsignedOfSize<BYTES>::Type;
 #define INLINE __device__ __forceinline__
 #define INLINE_LAMBDA
 #define UNROLL _Pragma("unroll")
+#define UNROLL_ON_GPU UNROLL
 #define STAY_SCALAR
 constexpr int LANES = 1;
 
@@ -57,6 +59,7 @@ INLINE void for_each_marked(const u8 (&marks)[LANES], const Body& body) {
 #define INLINE inline __attribute__((always_inline))
 #define INLINE_LAMBDA __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 16")
+#define UNROLL_ON_GPU _Pragma("GCC unroll 1")
 #define STAY_SCALAR __asm__ volatile("")
 constexpr int LANES = 32;
 
@@ -99,6 +102,30 @@ INLINE Wide multiply_low_half(Wide a, u32 b) {
 #else
 using Wide = u64;
 INLINE Wide multiply_low_half(Wide a, u32 b) { return u64(u32(a)) * b; }
+#endif
+
+// Nor the one for `dot_pairs`: the dot product of two pairs of 16-bit numbers, each packed in 32 bits.
+// `in_register` keeps a compiler from loading a vector twice, and from reordering a long sum.
+#if defined(__AVX2__) && !defined(__CUDACC__)
+using Vector = i32 __attribute__((vector_size(32)));
+using Unsigneds = u32 __attribute__((vector_size(32), aligned(4)));
+INLINE Vector dot_pairs(Vector a, i32 b) {
+  using Shorts = short __attribute__((vector_size(32)));
+  return __builtin_ia32_pmaddwd256(Shorts(a), Shorts(Vector{} + b));
+}
+template <class T>
+INLINE T in_register(T value) {
+  __asm__("" : "+x"(value));
+  return value;
+}
+#else
+using Vector = i32;
+using Unsigneds = u32;
+INLINE Vector dot_pairs(Vector a, i32 b) { return short(a) * short(b) + (a >> 16) * (b >> 16); }
+template <class T>
+INLINE T in_register(T value) {
+  return value;
+}
 #endif
 
 // An array arrives as plain integers. `as` gives it the type that it has in the kernel.

@@ -7,13 +7,9 @@
 // are 0000 and 1111.
 template <int N>
 INLINE u32 random_block(u32 random) {
-  u32 digits = 1 + multiply_high(random, N * N * N * N - 2), block = 0;
+  u32 digits = 1 + multiply_high(random, N * N * N * N - 2);
   digits += digits >= 1 + N + N * N + N * N * N;
-  UNROLL for (int child = 0; child < 4; child++) {
-    block |= digits % N << (2 * child);
-    digits /= N;
-  }
-  return block;
+  return block_of<N>(digits);
 }
 
 // `width` is that of the parents. One draw serves the four cells of a parent block.

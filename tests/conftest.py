@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 import porosynth
 from porosynth.backends.base import BackendUnavailableError
 from porosynth.backends.choice import start_backend
+from porosynth.hierarchy.draft import learning
 from tests.cuda import host
 from tests.materials import blobs
 
@@ -37,6 +38,22 @@ def image():
 @pytest.fixture(scope="session")
 def model(image):
     return porosynth.train(image)
+
+
+@pytest.fixture(scope="session")
+def plain_model(image):
+    return porosynth.train(image, draft=False)
+
+
+@pytest.fixture(params=["model", "plain_model"])
+def either_model(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def brief_training(monkeypatch):
+    """For tests that need the drafts to be the same, but not to be good."""
+    monkeypatch.setattr(learning, "_MOST_EXAMPLES", 2000)
 
 
 @pytest.fixture

@@ -12,8 +12,13 @@ from porosynth.api.training import train
 from porosynth.backends.base import Backend, BackendUnavailableError
 from porosynth.backends.choice import NAMES, WrongAnswerError, start_backend
 from porosynth.backends.philox import random_words
-from porosynth.hierarchy.model import HierarchyModel
+from porosynth.hierarchy.annealing import anneal_draft
+from porosynth.hierarchy.draft.network import Network, layer_shapes
+from porosynth.hierarchy.grid import all_grey, free_blocks, refine
+from porosynth.hierarchy.kernels.blocks import states_at
+from porosynth.hierarchy.model import HierarchyModel, histograms_of
 from porosynth.hierarchy.sampling import kernels_for, synthesise
+from porosynth.hierarchy.steering import Steering
 from porosynth.mrf.field import RandomField, potentials_of
 from porosynth.mrf.mesh.conditioning import MeshChain
 from porosynth.mrf.neighbourhood import Sphere
@@ -44,7 +49,7 @@ def check() -> list[CheckResult]:
     >>> [result.backend for result in porosynth.check() if result.status == "failed"]
     []
     """
-    model: HierarchyModel = train(_discs())
+    model: HierarchyModel = train(_discs(), draft=False)
     with start_backend("numpy", (), None) as backend:
         reference = _trial_sample(model, backend)
         error = abs((reference[: prod(_SHAPE)] == model.pore).mean() - model.porosity)
@@ -71,7 +76,26 @@ def _compare(name: str, model: HierarchyModel, reference: NDArray[Any]) -> Check
 def _trial_sample(model: HierarchyModel, backend: Backend) -> NDArray[Any]:
     backend.prepare(kernels_for(model))
     image = synthesise(model, _SHAPE, seed=1, effort=1.0, backend=backend, progress=lambda share: None)
-    return np.concatenate([backend.download(image).ravel(), *_trial_grids(backend)])
+    return np.concatenate(
+        [backend.download(image).ravel(), *_trial_drafts(model, backend), *_trial_grids(backend)]
+    )
+
+
+def _trial_drafts(model: HierarchyModel, backend: Backend) -> Iterator[NDArray[Any]]:
+    """Of networks that are random, since a trained one may differ from one machine to another."""
+    for scale, histogram in enumerate(histograms_of(model)[:2]):
+        shapes = layer_shapes(states_at(scale))
+        words = (random_words((np.arange(prod(shape)), 0, 0, 0), key=1)[0].reshape(shape) for shape in shapes)
+        network = Network(*((layer % 256 - 128).astype(np.int16) for layer in words))
+        parent = all_grey((256, 384), scale + 1, backend)
+        grid, free = refine(parent, seed=1, backend=backend), free_blocks(parent, backend)
+        steering = Steering(grid, free, histogram, (256, 384), backend, drafted=True)
+        unseen = histogram.patterns == 0
+        for _ in anneal_draft(
+            grid, free, steering, network, sweeps=3, unseen=unseen, seed=1, backend=backend
+        ):
+            pass
+        yield backend.download(grid.blocks).ravel()
 
 
 def _trial_grids(backend: Backend) -> Iterator[NDArray[Any]]:

@@ -66,6 +66,8 @@ def _about_model(model: Model) -> dict[str, Any]:
         "porosity": model.porosity,
         "pixel_size": model.pixel_size,
         "scales": model.scales,
+        "drafted_scales": list(model.drafted_scales),
+        "symmetries": list(model.symmetries),
         "period": period(model),
         "hash": model.hash,
     }

@@ -16,7 +16,7 @@ from porosynth.arguments import sides_of, unused
 from porosynth.backends.choice import open_backend
 from porosynth.errors import PorosynthError
 from porosynth.hierarchy import sampling
-from porosynth.hierarchy.model import HierarchyModel
+from porosynth.hierarchy.model import HierarchyModel, free_shares, histograms_of
 from porosynth.io import tiff_writer
 from porosynth.io.arrays import as_image
 from porosynth.io.files import PathLike, check_output
@@ -153,7 +153,7 @@ def parse_size(size: Any) -> sampling.Shape:
 
 def _file_bytes(model: HierarchyModel, shape: sampling.Shape) -> int:
     """About the file's size: a bit a pixel uncompressed, and else half a byte for each free pixel."""
-    bytes_per_pixel = 1 / 8 if model.labels.dtype == np.bool_ else sampling.free_shares(model)[0] / 2
+    bytes_per_pixel = 1 / 8 if model.labels.dtype == np.bool_ else free_shares(histograms_of(model))[0] / 2
     return round(prod(shape) * bytes_per_pixel)
 
 

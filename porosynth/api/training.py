@@ -4,14 +4,17 @@ import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from porosynth.api.fitting import maps_of, train_mesh, train_pairs
 from porosynth.api.loading import KINDS, Model
 from porosynth.api.observations import Classes, Coordinates, Observations, Size, read_observations
+from porosynth.api.resources import threads_or_all
 from porosynth.arguments import one_of, unused
 from porosynth.errors import PorosynthError
-from porosynth.hierarchy.model import HierarchyModel
+from porosynth.hierarchy.draft.learning import learn_drafts
+from porosynth.hierarchy.model import Drafts, HierarchyModel
 from porosynth.hierarchy.training import SMALLEST_SIDE, learn_histograms
 from porosynth.io import model_file
 from porosynth.io.arrays import as_image, as_pixel_size
@@ -22,6 +25,9 @@ from porosynth.io.pixel_size import PixelSize
 from porosynth.io.tiff_reader import Image, read_tiff
 
 log = logging.getLogger(__name__)
+
+# The share of a hierarchy's training that its histograms take, roughly.
+_COUNTING = 0.05
 
 
 def train(
@@ -41,6 +47,7 @@ def train(
     estimator: str | None = None,
     reach: int | None = None,
     ridge: float | None = None,
+    draft: bool | None = None,
     backend: str = "auto",
     threads: int | None = None,
     progress: Callable[[float], None] | None = None,
@@ -82,8 +89,10 @@ def train(
         cell depends on (5 in 1D, 12 in 2D and 61 in 3D).
     ridge : float, optional
         For a mesh: the penalty on its potentials (1).
+    draft : bool, optional
+        For a hierarchy: False gives the plain histogram model, which is learned far sooner.
     backend, threads
-        As for `sample`. Fitting pairs or a mesh runs trial samples.
+        As for `sample`. Fitting pairs or a mesh runs trial samples, and a hierarchy needs no backend.
     progress : callable, optional
         Is called now and then with the share of the work that is done.
 
@@ -115,9 +124,17 @@ def train(
     if kind == "hierarchy":
         unused(where, unknown=unknown, classes=classes, size=size, origin=origin, spacing=spacing)
         unused(where, estimator=estimator, reach=reach, ridge=ridge)
-        model = _train_hierarchy(list(map(_read, sources, names)), pore, slices, threshold, cell, report)
+        workers, planes = threads_or_all(threads), list(map(_read, sources, names))
+        model = _train_hierarchy(
+            planes, pore, slices, threshold, cell, draft is None or draft, workers, report
+        )
     else:
-        unused(where, pore=pore, **({"ridge": ridge} if kind == "pairs" else {"estimator": estimator}))
+        unused(
+            where,
+            pore=pore,
+            draft=draft,
+            **({"ridge": ridge} if kind == "pairs" else {"estimator": estimator}),
+        )
         read = [
             read_observations(*each, unknown, size, origin, spacing)
             for each in zip(sources, names, strict=True)
@@ -144,6 +161,8 @@ def _train_hierarchy(
     slices: bool,
     threshold: float | str | None,
     pixel_size: PixelSize | None,
+    draft: bool,
+    threads: int,
     progress: Callable[[float], None],
 ) -> HierarchyModel:
     for image in read:
@@ -154,8 +173,16 @@ def _train_hierarchy(
     labels = two_labels(read)
     pore_label = _pore_label(labels, pore)
 
-    planes = [plane for image in read for plane in image.pixels.reshape(-1, *image.pixels.shape[-2:])]
-    return HierarchyModel(labels, pore_label, size, learn_histograms(planes, labels[1], progress))
+    stacks = ((image.pixels == labels[1]).view(np.uint8) for image in read)
+    planes = [plane for stack in stacks for plane in stack.reshape(-1, *stack.shape[-2:])]
+    first, drafts = _COUNTING if draft else 1, Drafts({}, ())
+    histograms = learn_histograms(planes, lambda share: progress(first * share))
+    if draft:
+        drafts = learn_drafts(
+            planes, histograms, threads, lambda share: progress(first + (1 - first) * share)
+        )
+        progress(1)
+    return HierarchyModel(labels, pore_label, size, histograms, drafts)
 
 
 def _read(source: Any, name: str) -> Image:

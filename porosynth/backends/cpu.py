@@ -5,14 +5,17 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from porosynth.backends.base import Backend
+from porosynth.backends.base import Backend, DeviceArray
 from porosynth.backends.compiler import Compiler
 from porosynth.backends.kernel import Variant
 from porosynth.backends.sources import joined_source
 
 # A shard costs each steering step a pass over its table, which fewer items than this do not repay.
 _ITEMS_PER_SHARD = 1024
+
+_CACHE_LINE = 64
 
 _SCALARS: dict[type, Any] = {np.uint32: ctypes.c_uint32, np.uint64: ctypes.c_uint64, np.int64: ctypes.c_int64}
 
@@ -31,6 +34,13 @@ class CpuBackend(Backend):
 
     def shards(self, items: int) -> int:
         return max(1, min(self._threads, items // _ITEMS_PER_SHARD))
+
+    def upload(self, array: NDArray[Any]) -> DeviceArray:
+        """At the start of a cache line, so that a table's rows straddle as few as they can."""
+        room = np.empty(array.nbytes + _CACHE_LINE, np.uint8)
+        copy = np.ndarray(array.shape, array.dtype, room, -room.ctypes.data % _CACHE_LINE)
+        copy[...] = array
+        return copy
 
     def prepare(self, variants: Iterable[Variant]) -> None:
         new = [variant for variant in variants if variant not in self._functions]

@@ -35,7 +35,7 @@ def check() -> None:
 
 def _shown(value: Any) -> str:
     if type(value) in (list, tuple):
-        return (", " if isinstance(value, list) else " x ").join(map(_shown, value))
+        return (", " if isinstance(value, list) else " x ").join(map(_shown, value)) or "none"
     if isinstance(value, float):
         return f"{value:.6g}"
     text = "not stated" if value is None else str(value)

@@ -47,6 +47,12 @@ def train(
         int | None, typer.Option(metavar="L", help="A mesh's earlier cells, or the longest lag of pairs.")
     ] = None,
     ridge: Annotated[float | None, typer.Option(metavar="X", help="A mesh's penalty (1).")] = None,
+    draft: Annotated[
+        bool | None,
+        typer.Option(
+            "--draft/--no-draft", help="Learn a hierarchy's drafts, as by default.", show_default=False
+        ),
+    ] = None,
     backend: options.Backend = "auto",
     threads: options.Threads = None,
 ) -> None:
@@ -67,6 +73,7 @@ def train(
             estimator=estimator,
             reach=reach,
             ridge=ridge,
+            draft=draft,
             backend=backend,
             threads=threads,
             progress=progress,
@@ -74,7 +81,8 @@ def train(
     if isinstance(model, porosynth.HierarchyModel):
         print(
             f"Wrote {output}: porosity {model.porosity:.4f} with {model.pore} as pore "
-            f"(the labels are {listed(model.labels)}), {model.scales} scale{'s' * (model.scales > 1)}."
+            f"(the labels are {listed(model.labels)}), {model.scales} scale{'s' * (model.scales > 1)}, "
+            f"{len(model.drafted_scales)} with a draft."
         )
     else:
         lags = len(model.lags)

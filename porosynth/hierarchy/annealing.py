@@ -1,112 +1,90 @@
-"""Anneals one scale: Gibbs sweeps under a table of energies that feedback steers towards the target.
+"""Anneals one scale under its steered table: by Gibbs sweeps, or by correcting a draft.
 
-The energy of Campaigne 2012 (Eq. 4.4) is global, so cells that update at once would all overshoot
-together. Here each pattern has an energy of its own, which makes updates local, and the histogram's
-error moves those energies between one colour and the next.
+Both generators yield after each colour of each sweep.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.backends.base import Backend, DeviceArray
 from porosynth.backends.philox import random_words
+from porosynth.hierarchy.draft.network import DRAFT_ORDER, Network, first_tables, hidden_table, output_table
 from porosynth.hierarchy.grid import Grid
-from porosynth.hierarchy.kernels.blocks import COLOURS, bin_count, runs, states_at
+from porosynth.hierarchy.kernels.blocks import states_at
+from porosynth.hierarchy.kernels.draft import draft
 from porosynth.hierarchy.kernels.gibbs import gibbs
-from porosynth.hierarchy.kernels.scans import count
-from porosynth.hierarchy.kernels.steer import COUNT_BITS, ONE, steer
-from porosynth.hierarchy.model import Histogram
-from porosynth.hierarchy.targets import FROZEN_KINDS, starting_integrals, target_counts
+from porosynth.hierarchy.kernels.moves import accept_draft, dissolve, dissolving_table
+from porosynth.hierarchy.steering import Steering
 
-# Gains, in halvings of probability for an error of 1. Fine-grained images, whose cells follow the table
-# at once, begin to oscillate, for some seeds, at little more than one and a half times these.
-# The patterns' integral gain fades so that overshoot dies out.
-PATTERN_INTEGRAL_GAIN = 0.11
-PATTERN_PROPORTIONAL_GAIN = 0.22
-STATE_INTEGRAL_GAIN = 1.5
-STATE_PROPORTIONAL_GAIN = 2.5
-FADE = 0.3
-
-# Feedback meets an unwanted pattern only once it appears, and a small sample shows few at a time.
-# So all of them are cooled away together, by a penalty that grows to this.
-FINAL_PENALTY = 2.0
-
-# Patterns with less than this share of the windows count as rare.
-RARE = 1e-5
-
-# A state's error is measured against at least this many cells. With fewer, one cell would swing it.
-FEW_CELLS = 64
+# A long correction starts this much hotter, which shakes out the flaws that a draft freezes in. It is
+# back at the network's own temperature of 1 after this share of the sweeps.
+HEAT, HEATED, LONG = 0.7, 0.75, 8
 
 
 def anneal(
     grid: Grid,
     free: list[DeviceArray],
-    histogram: Histogram,
+    steering: Steering,
     *,
-    crop: tuple[int, int],
     sweeps: int,
     relaxed: bool,
     seed: int,
     backend: Backend,
-    advance: Callable[[], None],
-) -> None:
-    """Update the free blocks until the top left `crop` pixels follow the histogram.
-
-    If `relaxed`, a block may become all one phase. `advance` is called after each colour of each sweep.
-    """
-    states = states_at(grid.scale)
-    bins, free_count = bin_count(states), sum(map(len, free))
-    height, width = grid.blocks.shape
-    rows, columns = (-(-side // (2 << grid.scale)) for side in crop)
-    shards = backend.shards(free_count // COLOURS)
-    tallies = {"counts": backend.zeros((shards, bins), np.uint64), "shards": shards}
-    region = {"blocks": grid.blocks, "height": height, "width": width, "rows": rows, "columns": columns}
-
-    frozen = backend.zeros((shards, FROZEN_KINDS), np.uint64)
-    backend.launch(count.variant(states=states), runs(rows, columns), frozen=frozen, **region, **tallies)
-    frozen = backend.download(frozen).sum(axis=0).astype(np.int64)
-    targets = target_counts(histogram, frozen, rows * columns)
-    rare = round(RARE * (rows * columns - int(frozen.sum()) << COUNT_BITS))
-
-    energies = backend.zeros((bins,), np.int32)
-    controller = {
-        "patterns": bins - states,
-        "targets": backend.upload(targets),
-        "integrals": backend.upload(starting_integrals(targets, states, floor=rare + 1)),
-        "cushion": rare + (1 << COUNT_BITS) // 2,
-        "free_cells": max(FEW_CELLS, 4 * free_count * rows * columns // (height * width)),
-    }
+) -> Iterator[None]:
+    """Draw the free cells anew from the table alone. If `relaxed`, a block may become all one phase."""
     for sweep, colours in enumerate(colour_orders(sweeps, grid.scale, seed), start=1):
-        schedule = gains(sweep / sweeps)
         for colour in colours:
-            backend.launch(steer.variant(), bins, energies=energies, **controller, **schedule, **tallies)
+            steering.steer(sweep, sweeps)
             backend.launch(
-                gibbs.variant(states=states),
+                gibbs.variant(states=states_at(grid.scale)),
                 len(free[colour]),
                 free=free[colour],
-                energies=energies,
                 relaxed=relaxed,
                 seed=seed,
                 scale=grid.scale,
                 sweep=sweep,
-                **region,
-                **tallies,
+                **steering.arguments,
             )
-            advance()
+            yield
 
 
-def gains(elapsed: float) -> dict[str, int]:
-    """The controller's settings, in fixed point, when this share of the sweeps has begun."""
-    settings = {
-        "pattern_integral_gain": PATTERN_INTEGRAL_GAIN * (1 - FADE * elapsed),
-        "pattern_proportional_gain": PATTERN_PROPORTIONAL_GAIN,
-        "state_integral_gain": STATE_INTEGRAL_GAIN,
-        "state_proportional_gain": STATE_PROPORTIONAL_GAIN,
-        "penalty": FINAL_PENALTY * elapsed,
-    }
-    return {name: round(value * ONE) for name, value in settings.items()}
+def anneal_draft(
+    grid: Grid,
+    free: list[DeviceArray],
+    steering: Steering,
+    network: Network,
+    *,
+    sweeps: int,
+    unseen: NDArray[np.bool_] | None,
+    seed: int,
+    backend: Backend,
+) -> Iterator[None]:
+    """The first sweep is the draft. In the others the network proposes, and the table accepts or refuses.
+
+    In the later half, a block dissolves if that leaves fewer of the `unseen` patterns.
+    """
+    states, (height, width) = states_at(grid.scale), grid.blocks.shape
+    *drafting, whole = map(backend.upload, first_tables(network, states))
+    proposals = backend.zeros((max(map(len, free)),), np.uint32)
+    mesh = {"blocks": grid.blocks, "height": height, "width": width, "proposals": proposals, "seed": seed}
+    mesh |= {"scale": grid.scale, "hidden": backend.upload(hidden_table(network))}
+    strays = None if unseen is None else backend.upload(dissolving_table(unseen, states))
+    corrections = sweeps - 1
+    for sweep, colours in enumerate([DRAFT_ORDER, *colour_orders(corrections, grid.scale, seed).tolist()]):
+        heat = HEAT * max(0, 1 - sweep / corrections / HEATED) if sweep and sweeps > LONG else 0
+        mesh |= {"sweep": sweep + 1, "output": backend.upload(output_table(network, states, 1 + heat))}
+        for colour in colours:
+            items, sums = len(free[colour]), whole if sweep else drafting[colour]
+            moves = steering.arguments | {"free": free[colour]}
+            if sweep:
+                steering.steer(sweep, corrections)
+            backend.launch(draft.variant(states=states), items, free=free[colour], sums=sums, **mesh)
+            backend.launch(accept_draft.variant(states=states), items, proposals=proposals, **moves)
+            if strays is not None and 2 * sweep > corrections:
+                backend.launch(dissolve.variant(states=states), items, **moves | {"energies": strays})
+            yield
 
 
 def colour_orders(sweeps: int, scale: int, seed: int) -> NDArray[np.intp]:

@@ -5,7 +5,6 @@ keeps the image's resolution, and the cells of one window lie further and furthe
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,24 +21,23 @@ _FEWEST_CELLS = 6
 _LEAST_FROZEN = 1e-3
 
 # Shifts are thinned out while that leaves this many windows, and 4 × 4 shifts.
-_ENOUGH_WINDOWS = 1 << 20
+_ENOUGH_WINDOWS = 1 << 23
 _FEWEST_SHIFTS = 4
 
 _BAND_CELLS = 1 << 18
 
 
 def learn_histograms(
-    images: Sequence[NDArray[Any]], upper_label: Any, progress: Callable[[float], None]
+    images: Sequence[NDArray[np.uint8]], progress: Callable[[float], None]
 ) -> tuple[Histogram, ...]:
-    """The histograms, finest first, of 2D images in which `upper_label` marks phase 1."""
+    """The histograms, finest first, of 2D images of phases 0 and 1."""
     pixels = sum(image.size for image in images)
     scales = (min(min(image.shape) for image in images) // _FEWEST_CELLS).bit_length()
     patterns = [np.zeros(states_at(scale) ** 9, np.int64) for scale in range(scales)]
     ones = done = 0
     for image in images:
-        phases = (image == upper_label).view(np.uint8)
-        ones += int(np.count_nonzero(phases))
-        for scale, (level, spacing, stride) in enumerate(pyramid(phases, scales, pixels)):
+        ones += int(np.count_nonzero(image))
+        for scale, (level, spacing, stride) in enumerate(pyramid(image, scales, pixels)):
             positions = tuple(-(-side // stride) for side in image.shape)
             patterns[scale] += count_patterns(level, states_at(scale), spacing, positions)
             progress((done + image.size * (scale + 1) / scales) / pixels)

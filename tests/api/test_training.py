@@ -7,6 +7,8 @@ import porosynth
 from porosynth import PorosynthError
 from tests.materials import blobs
 
+pytestmark = pytest.mark.usefixtures("brief_training")
+
 IMAGE = blobs((64, 64))
 
 
@@ -21,8 +23,9 @@ IMAGE = blobs((64, 64))
     ],
     ids=str,
 )
-def test_labels_change_nothing_but_the_labels(folder, image, model, labels):
+def test_labels_change_nothing_but_the_labels(folder, image, labels):
     tifffile.imwrite("a.tif", labels[image])
+    model = porosynth.train(image)
     porosynth.train("a.tif", output="a.npz")
     porosynth.sample("a.npz", 100, seed=3, output="new.tif")
     wanted = labels[porosynth.sample(model, 100, seed=3)]

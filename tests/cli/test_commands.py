@@ -25,7 +25,7 @@ def test_the_two_commands_as_typed(folder, model):
     Path("model.npz").unlink()
     trained = run("train image.tif")
     assert "porosity 0.3000 with 0 as pore" in trained.stdout
-    assert trained.stderr == ""
+    assert re.fullmatch(r"(Training: \d+%\n)*", trained.stderr)
 
     sampled = run("sample --size 256")
     seed = int(re.search(r"seed (\d+), periodic", sampled.stdout)[1])
@@ -37,8 +37,8 @@ def test_the_two_commands_as_typed(folder, model):
 
 def test_every_option_reaches_the_api(folder, image):
     tifffile.imwrite("stack.tif", np.array([image * 9, image * 200]))
-    run("train stack.tif image.tif --slices --threshold 0.5 --pore 1 -o a.npz")
-    model = porosynth.train([image] * 3, pore=1)
+    run("train stack.tif image.tif --slices --threshold 0.5 --pore 1 --no-draft -o a.npz")
+    model = porosynth.train([image] * 3, pore=1, draft=False)
     assert porosynth.load("a.npz").hash == model.hash
 
     result = run("sample a.npz --size 30x50 -o a.tif --seed 5 --effort 0.5 --backend cpu --threads 3")

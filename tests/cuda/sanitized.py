@@ -10,7 +10,7 @@ from porosynth.backends.choice import start_backend
 from porosynth.backends.numpy import NumpyBackend
 from porosynth.backends.philox import philox
 from tests.cuda import host
-from tests.materials import blobs
+from tests.materials import ROOT
 from tests.mrf.trials import mesh_trial, realize, trials
 
 host.install(pytest.MonkeyPatch())
@@ -19,7 +19,7 @@ if task == "overrun":
     with start_backend(name, (), threads=2) as backend:
         backend.launch(philox.variant(), 1001, words=backend.zeros((1000, 4), np.uint32), key=0)
 else:
-    model = porosynth.train(blobs((64, 64)))
+    model = porosynth.load(ROOT / "tests/data/format_2.npz")
     for size in [(1, 1), (3, 131), (67, 2), (300, 257)]:
         got = porosynth.sample(model, size, seed=1, effort=0.2, backend=name, threads=2)
         wanted = porosynth.sample(model, size, seed=1, effort=0.2, backend="numpy")

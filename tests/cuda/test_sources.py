@@ -8,14 +8,18 @@ import pytest
 import porosynth
 from porosynth.backends.philox import philox
 from porosynth.backends.sources import FOLDER
+from porosynth.hierarchy.kernels.draft import draft
+from porosynth.hierarchy.kernels.gibbs import gibbs
+from porosynth.hierarchy.kernels.moves import accept_draft, dissolve
 from porosynth.hierarchy.sampling import kernels_for
 from porosynth.mrf.kernels.mesh import mesh_gibbs
 from tests.cuda.nvrtc import compile_variant
 from tests.materials import blobs
 from tests.mrf.trials import trials
 
-MODELS = [porosynth.train(blobs((32, 32)).astype(f"u{size}")) for size in (1, 2, 4, 8)]
+MODELS = [porosynth.train(blobs((32, 32)).astype(f"u{size}"), draft=False) for size in (1, 2, 4, 8)]
 USED = [*map(kernels_for, MODELS), *(simulation.kernels() for simulation in trials().values())]
+USED.append([kernel.variant(states=n) for kernel in (gibbs, draft, accept_draft, dissolve) for n in (2, 3)])
 VARIANTS = list(
     dict.fromkeys([philox.variant(), mesh_gibbs.variant(), *(variant for used in USED for variant in used)])
 )

@@ -11,13 +11,15 @@ from tests.materials import blobs, interface_density
 
 @settings(max_examples=6)
 @given(shape=st.tuples(st.integers(1, 200), st.integers(1, 200)), seed=st.integers(0, 2**64 - 1))
-def test_every_backend_gives_the_reference_bytes(backend, model, shape, seed):
+def test_every_backend_gives_the_reference_bytes(backend, either_model, shape, seed):
+    model = either_model
     image = synthesise(model, shape, seed=seed, effort=0.3, backend=backend, progress=lambda share: None)
     wanted = porosynth.sample(model, shape, seed=seed, effort=0.3, backend="numpy")
     np.testing.assert_array_equal(backend.download(image), wanted, strict=True)
 
 
-def test_threads_change_nothing_and_the_seed_everything(model):
+def test_threads_change_nothing_and_the_seed_everything(either_model):
+    model = either_model
     wanted = porosynth.sample(model, (700, 900), seed=1, backend="numpy")
     for threads in (1, 2, 7):
         assert (porosynth.sample(model, (700, 900), seed=1, backend="cpu", threads=threads) == wanted).all()
@@ -30,10 +32,11 @@ def test_threads_change_nothing_and_the_seed_everything(model):
     ("sigma", "porosity"),
     [(0.7, 0.5), (1.5, 0.5), (1.5, 0.15), (2, 0.02), (4, 0.4), ((1.5, 3), 0.3)],
 )
-def test_a_sample_is_like_its_material(sigma, porosity):
+@pytest.mark.parametrize("draft", [True, False])
+def test_a_sample_is_like_its_material(sigma, porosity, draft):
     """Fine grains make the feedback oscillate if its gains are too high, and sparse pores clump."""
     real = blobs((512, 512), sigma, porosity)
-    new = porosynth.sample(porosynth.train(real), 1024, seed=0)
+    new = porosynth.sample(porosynth.train(real, draft=draft), 1024, seed=0)
     assert (new == 0).mean() == pytest.approx(porosity, abs=0.001)
     for axis in (0, 1):
         assert interface_density(new, axis) == pytest.approx(interface_density(real, axis), rel=0.04)
@@ -49,25 +52,29 @@ def test_a_sample_is_like_its_material(sigma, porosity):
 
 
 @pytest.mark.parametrize("shape", [(130, 130), (101, 333), (65, 1000)])
-def test_the_cropped_sample_has_the_porosity(model, shape):
+def test_the_cropped_sample_has_the_porosity(either_model, shape):
+    model = either_model
     for seed in range(3):
         assert (porosynth.sample(model, shape, seed=seed) == 0).mean() == pytest.approx(
             0.3, abs=0.8 / np.sqrt(np.prod(shape))
         )
 
 
-def test_a_sample_of_a_few_grains_keeps_the_porosity():
-    model = porosynth.train(blobs((400, 400), sigma=5, porosity=0.2))
+@pytest.mark.parametrize("draft", [True, False])
+def test_a_sample_of_a_few_grains_keeps_the_porosity(draft):
+    model = porosynth.train(blobs((400, 400), sigma=5, porosity=0.2), draft=draft)
     porosities = [(porosynth.sample(model, 64, seed=seed) == 0).mean() for seed in range(20)]
     np.testing.assert_allclose(porosities, 0.2, atol=0.01)
 
 
-def test_small_samples_are_not_speckled(image, model):
+def test_small_samples_are_not_speckled(image, either_model):
+    model = either_model
     densities = [interface_density(porosynth.sample(model, 128, seed=seed), 0) for seed in range(4)]
     assert np.mean(densities) == pytest.approx(interface_density(image, 0), rel=0.06)
 
 
-def test_a_sample_that_needs_no_padding_has_no_seam(model):
+def test_a_sample_that_needs_no_padding_has_no_seam(either_model):
+    model = either_model
     new = porosynth.sample(model, (2 ** (model.scales + 1), 8192), seed=0)
     assert (new[0] != new[-1]).mean() == pytest.approx(interface_density(new, 0), rel=0.2)
 

@@ -10,6 +10,8 @@ from porosynth.hierarchy import training
 from porosynth.hierarchy.model import histograms_of
 from tests.materials import blobs
 
+pytestmark = pytest.mark.usefixtures("brief_training")
+
 
 @given(shape=st.tuples(st.integers(32, 45), st.integers(32, 45)), band=st.sampled_from([100, 1 << 18]))
 def test_histograms_match_a_count_window_by_window(monkeypatch, shape, band):

@@ -9,6 +9,8 @@ import pytest
 import porosynth
 from porosynth import PorosynthError
 
+pytestmark = pytest.mark.usefixtures("brief_training")
+
 
 def snapshot(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}

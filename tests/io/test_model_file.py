@@ -20,6 +20,14 @@ def test_format_1_opens_whole():
     assert (porosynth.sample(model, 256, seed=0) == 300).mean() == pytest.approx(0.75, abs=0.005)
 
 
+def test_format_2_opens_whole():
+    """It has drafts, and must never be written again."""
+    model = porosynth.load(ROOT / "tests/data/format_2.npz")
+    assert (model.scales, model.drafted_scales, len(model.symmetries)) == (4, (0, 1), 7)
+    assert model.hash[7:23] == "cf36703f86af6306"
+    assert porosynth.sample(model, 256, seed=0).mean() == pytest.approx(0.701, abs=0.005)
+
+
 @pytest.mark.parametrize(
     ("kind", "lags", "digest"), [("pairs", 4, "88ed6104bcf83b3f"), ("mesh", 3, "501cdf3978068f34")]
 )
@@ -41,12 +49,17 @@ def test_a_saved_model_is_the_same_file_and_the_same_model(folder, image, model)
 @pytest.mark.parametrize(
     ("header", "arrays", "cause"),
     [
-        ({"format_version": 2}, {}, "newer porosynth"),
+        ({"format_version": 3}, {}, "newer porosynth"),
         ({"kind": "fractal"}, {}, "newer porosynth"),
         ({"format": "other"}, {}, "not a porosynth model"),
         ({}, {"header": None}, "not a porosynth model"),
         ({"scales": 0}, {}, "damaged: it claims 0 scales"),
         ({"scales": 20}, {}, "damaged: it lacks 'patterns_"),
+        ({"drafted_scales": [0, 0]}, {}, "damaged: its drafted scales"),
+        ({"symmetries": [1]}, {}, "damaged: its drafted scales or its symmetries"),
+        ({}, {"first_1": None}, "damaged: it lacks 'first_1'"),
+        ({}, {"hidden_0": np.zeros((64, 64), np.int16)}, "damaged: the draft of scale 0"),
+        ({}, {"hidden_0": np.full((65, 64), -32768, np.int16)}, "damaged: the draft of scale 0"),
         ({"scales": "3"}, {}, "damaged"),
         ({"pore": 5}, {}, "damaged: its pore label"),
         ({"pixel_size": [0, 1, "um"]}, {}, "damaged: a pixel size"),

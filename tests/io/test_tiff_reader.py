@@ -10,6 +10,8 @@ import porosynth
 from porosynth import PorosynthError
 from tests.materials import blobs, reference_file
 
+pytestmark = pytest.mark.usefixtures("brief_training")
+
 IMAGE = blobs((48, 70))
 STACK = np.array([blobs((48, 70), seed=seed) for seed in range(5)])
 OPAQUE = np.full_like(IMAGE, 255)
@@ -103,7 +105,7 @@ def test_a_corrupted_file_never_ends_in_a_traceback(folder, position, value):
     content[position] = value
     Path("a.tif").write_bytes(content)
     try:
-        assert porosynth.train("a.tif").scales >= 1
+        assert porosynth.train("a.tif", draft=False).scales >= 1
     except PorosynthError as error:
         assert "a.tif" in str(error)
 

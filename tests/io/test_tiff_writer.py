@@ -9,6 +9,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 import porosynth
 from porosynth.io import tiff_writer
 
+pytestmark = pytest.mark.usefixtures("brief_training")
+
 
 @given(
     arrays(

@@ -13,6 +13,9 @@ COLOURS = 4
 # Multiplied by a state, this is a block of four such cells.
 FILLED = 0x55
 
+# Blocks at a time: enough to hide Python's overhead, and few enough to stay in the cache.
+BATCH = 1 << 13
+
 
 def states_at(scale: int) -> int:
     """Scale 0 is the image itself, which has no grey."""
@@ -52,6 +55,11 @@ def pack(cells: NDArray[Any]) -> NDArray[np.uint8]:
     return np.asarray(blocks, np.uint8)
 
 
+def every_block(states: int) -> NDArray[np.uint8]:
+    """The blocks whose cells are the digits of 0, 1, 2 and so on."""
+    return np.array([a << 6 | b << 4 | c << 2 | d for a, b, c, d in np.ndindex((states,) * 4)], np.uint8)
+
+
 def is_free(blocks: NDArray[np.uint8]) -> NDArray[np.bool_]:
     return np.asarray((blocks != 0) & (blocks != FILLED))
 
@@ -76,3 +84,25 @@ def patches(blocks: NDArray[np.uint8], y: NDArray[Any], x: NDArray[Any], side: i
     steps = np.arange(side)[:, None]
     rows, columns = (y + steps) % blocks.shape[0], (x + steps) % blocks.shape[1]
     return unpack(blocks[rows[:, None], columns[None, :]])
+
+
+def counted_windows(
+    y: NDArray[Any], x: NDArray[Any], shape: tuple[int, ...], rows: int, columns: int
+) -> NDArray[np.bool_]:
+    """Which of the 4×4 windows that hold each block lie in the top left part that is counted."""
+    quad = np.array([-1, -1, 0, 0])[:, None]
+    return np.asarray(((y + quad) % shape[0] < rows)[:, None] & ((x + quad) % shape[1] < columns))
+
+
+def recount(
+    counts: NDArray[np.uint64],
+    counted: NDArray[np.bool_],
+    old: tuple[NDArray[Any], NDArray[Any]],
+    new: tuple[NDArray[Any], NDArray[Any]],
+    states: int,
+) -> None:
+    """Move the counts from the blocks' old bins and cells to their new ones."""
+    totals, moved = counts[0].view(np.int64), counted & (old[0] != new[0])
+    for sign, (bins, cells) in ((-1, old), (1, new)):
+        np.add.at(totals, bins[moved], sign)
+        totals[-states:] += sign * np.bincount(cells[:, :, counted[-1, -1]].ravel(), minlength=states)

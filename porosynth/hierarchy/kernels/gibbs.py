@@ -5,10 +5,15 @@ import numpy as np
 from porosynth.backends.boltzmann import BARRED, draw_state
 from porosynth.backends.kernel import I64, U32, U64, I32Array, Kernel, U8Array, U32Array, U64Array
 from porosynth.backends.philox import random_words
-from porosynth.hierarchy.kernels.blocks import pack, patches, places, window_bins
-
-# Blocks at a time: enough to hide Python's overhead, and few enough to stay in the cache.
-_BATCH = 1 << 13
+from porosynth.hierarchy.kernels.blocks import (
+    BATCH,
+    counted_windows,
+    pack,
+    patches,
+    places,
+    recount,
+    window_bins,
+)
 
 
 @Kernel
@@ -31,10 +36,9 @@ def gibbs(
     states: int,
 ) -> None:
     """Draw the four cells of each block in `free` anew, in turn, and keep the counts up to date."""
-    totals = counts[0].view(np.int64)
     reach = places(states)[::-1, ::-1, None]  # A cell's place value in the nine windows that hold it.
-    for start in range(0, items, _BATCH):
-        y, x = free[start : start + _BATCH].T.astype(np.int64)
+    for start in range(0, items, BATCH):
+        y, x = free[start : start + BATCH].T.astype(np.int64)
         random = random_words((x, y, sweep, scale), seed)
         patch = patches(blocks, y - 1, x - 1, side=3)
         old_bins, old_cells = window_bins(patch, states), patch[2:4, 2:4].astype(np.int64)
@@ -53,9 +57,5 @@ def gibbs(
             windows += cells[i, j] * reach
 
         blocks[y, x] = pack(cells)[0, 0]
-        quad = np.array([-1, -1, 0, 0])[:, None]  # The quad of each row, and column, of windows.
-        counted = ((y + quad) % height < rows)[:, None] & ((x + quad) % width < columns)
-        moved, inside = counted & (bins != old_bins), counted[-1, -1]
-        for sign, some_bins, some_cells in ((-1, old_bins, old_cells), (1, bins, cells)):
-            np.add.at(totals, some_bins[moved], sign)
-            totals[-states:] += sign * np.bincount(some_cells[:, :, inside].ravel(), minlength=states)
+        counted = counted_windows(y, x, blocks.shape, rows, columns)
+        recount(counts, counted, (old_bins, old_cells), (bins, cells), states)

@@ -7,7 +7,16 @@ import numpy as np
 
 from porosynth.backends.kernel import I64, U32, U64, Kernel, U8Array, U32Array, U64Array
 from porosynth.backends.philox import random_words
-from porosynth.hierarchy.kernels.blocks import COLOURS, FILLED, GREY, is_free, patches, unpack, window_bins
+from porosynth.hierarchy.kernels.blocks import (
+    COLOURS,
+    FILLED,
+    GREY,
+    every_block,
+    is_free,
+    patches,
+    unpack,
+    window_bins,
+)
 
 
 def _bands(height: int, width: int) -> Iterator[tuple[int, int]]:
@@ -21,9 +30,7 @@ def refine(
     items: I64, parents: U8Array, width: I64, blocks: U8Array, seed: U64, scale: U32, *, states: int
 ) -> None:
     """Make each cell of `parents` a block: frozen if it is a phase, and random if it is grey."""
-    every = np.array(
-        [a << 6 | b << 4 | c << 2 | d for a, b, c, d in product(range(states), repeat=4)], np.uint8
-    )
+    every = every_block(states)
     allowed = every[is_free(every)]
     for top, bottom in _bands(*parents.shape):
         cells = unpack(parents[top:bottom])

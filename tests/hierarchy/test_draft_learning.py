@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+import toys
+from scipy import ndimage
+from skimage.measure import label, regionprops_table
+from skimage.segmentation import clear_border
+
+import porosynth
+from porosynth.hierarchy.draft import examples as gathering
+from porosynth.hierarchy.draft.fitting import backpropagate
+from porosynth.hierarchy.draft.network import OUTSIDE, UNDRAWN
+from porosynth.hierarchy.draft.symmetry import TURNS, find_symmetries
+from porosynth.hierarchy.training import coarsen
+from tests.hierarchy import plain
+from tests.materials import blobs, interface_density
+
+
+def test_the_gradient_matches_differences():
+    rng = np.random.default_rng(0)
+    layers, step = ([rng.normal(size=shape) / 2 for shape in ((6, 4), (5, 3), (4, 7))] for _ in range(2))
+    inputs, answers, gradients = (
+        rng.normal(size=(9, 5)),
+        rng.integers(7, size=9),
+        [0 * each for each in layers],
+    )
+
+    def loss(h):
+        sums = units = inputs
+        for layer, change in zip(layers, step, strict=True):
+            sums = np.column_stack([units, np.ones(9)]) @ (layer + h * change)
+            units = np.maximum(sums, 0)
+        return (np.log(np.exp(sums).sum(axis=1)) - sums[np.arange(9), answers]).sum()
+
+    backpropagate(layers, inputs, answers, gradients)
+    slope = sum((gradient * change).sum() for gradient, change in zip(gradients, step, strict=True))
+    assert slope == pytest.approx((loss(1e-6) - loss(-1e-6)) / 2e-6, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", ["rotate 90", "flip x", "flip antidiagonal"])
+def test_examples_are_the_windows_of_the_turned_image(monkeypatch, name):
+    monkeypatch.setattr(gathering, "_AT_ONCE", 1)
+    image, wanted = blobs((37, 26), 1.5), set()
+    turned = TURNS[name](image)
+    for y, x in np.ndindex(4, 4):
+        shifted = turned[y:, x:][: (turned.shape[0] - y) // 4 * 4, : (turned.shape[1] - x) // 4 * 4]
+        blocks = np.pad(plain.to_blocks(plain.parents(shifted)), 2, constant_values=OUTSIDE)
+        windows = np.lib.stride_tricks.sliding_window_view(blocks, (5, 5)).reshape(-1, 25)
+        wanted |= {(*row[:12], *row[13:], row[12]) for row in windows.tolist() if row[12] not in (0, 0x55)}
+    rows = gathering.examples([(coarsen(image, 1), 2)], [TURNS[name]], 30_000, np.random.default_rng(0))
+    later = ~(rows == UNDRAWN).any(axis=1)
+    assert set(map(tuple, rows[later].tolist())) == wanted
+    assert later.mean() == pytest.approx(2 / 3, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("material", "wanted"),
+    [
+        (blobs((400, 400)), set(TURNS)),
+        (blobs((400, 400), (2, 2.6)), {"rotate 180", "flip x", "flip y"}),
+        (np.array([np.roll(row, k // 2) for k, row in enumerate(blobs((400, 400)))]), {"rotate 180"}),
+        (toys.triangles(500, 12, turned=False), {"flip x"}),
+    ],
+    ids=["isotropic", "layered", "sheared", "upright triangles"],
+)
+def test_the_symmetries_are_the_materials(material, wanted):
+    assert set(find_symmetries([material])) == wanted
+
+
+def test_scales_with_too_little_data_fall_back(brief_training):
+    small, large = (porosynth.train(blobs((side, side), 4)) for side in (48, 400))
+    assert (small.drafted_scales, small.symmetries) == ((), ())
+    assert small.hash == porosynth.train(blobs((48, 48), 4), draft=False).hash
+    assert large.drafted_scales == (0, 1, 2, 3) and large.scales > 4
+
+
+def test_threads_do_not_change_the_model(brief_training, image):
+    assert porosynth.train(image, threads=1).hash == porosynth.train(image, threads=3).hash
+
+
+def test_an_interruption_stops_the_learning_at_once(image):
+    shares = []
+
+    def interrupt(share):
+        shares.append(share)
+        if share > 0.06:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        porosynth.train(image, progress=interrupt)
+    assert max(shares) < 1
+
+
+def test_more_effort_does_no_harm(image, model):
+    new = porosynth.sample(model, 512, seed=1, effort=8)
+    assert interface_density(new, 0) == pytest.approx(interface_density(image, 0), rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("draft", "round_share", "specks"), [(True, (0.85, 1), (0, 2)), (False, (0, 0.3), (0, 999))]
+)
+def test_discs_stay_round_only_with_the_draft(draft, round_share, specks):
+    new = porosynth.sample(porosynth.train(toys.discs(512, 10), draft=draft), 768, seed=1)
+    found = regionprops_table(clear_border(label(new == 0)), properties=("area", "solidity", "eccentricity"))
+    assert (
+        round_share[0]
+        <= ((found["solidity"] > 0.93) & (found["eccentricity"] < 0.5)).mean()
+        <= round_share[1]
+    )
+    assert specks[0] <= (found["area"] < 10).sum() <= specks[1]
+
+
+def test_channels_reach_from_side_to_side():
+    new = porosynth.sample(porosynth.train(toys.channels(512, 7)), 768, seed=1)
+    bodies = ndimage.label(new == 0)[0]
+    assert np.isin(bodies[new == 0], np.intersect1d(bodies[:, 0], bodies[:, -1])).mean() > 0.95
+    assert interface_density(new, 0) > 3 * interface_density(new, 1)

@@ -4,7 +4,9 @@ The names in ``__all__`` are the public API. Submodules are internal, and may ch
 """
 
 from porosynth._version import __version__
+from porosynth.api.annealing import anneal
 from porosynth.api.checking import CheckResult, check
+from porosynth.api.comparing import compare
 from porosynth.api.evaluating import evaluate
 from porosynth.api.information import info
 from porosynth.api.loading import load
@@ -40,7 +42,9 @@ __all__ = [
     "Restoration",
     "Sphere",
     "__version__",
+    "anneal",
     "check",
+    "compare",
     "evaluate",
     "info",
     "load",

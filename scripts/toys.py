@@ -1,6 +1,6 @@
 """Training images with shapes that the eye can judge. In each, the shapes are 0 and the rest is 1."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,7 @@ def discs(side: int = 1024, radius: float = 14) -> Image:
 
 
 def triangles(side: int = 1024, radius: float = 28, turned: bool = True) -> Image:
-    """Equilateral, at any angle, as in figure 4.3 of Campaigne 2012."""
+    """Equilateral, after figure 4.3 of Campaigne 2012: `turned` to any angle, or else upright."""
     image, random = np.ones((side, side), np.uint8), np.random.default_rng(1)
     for y, x in _scattered(side, 2 * radius):
         angles = 2 * np.pi * ((random.random() if turned else -0.25) + np.arange(3) / 3)
@@ -34,9 +34,6 @@ def channels(side: int = 1024, width: float = 9) -> Image:
         path = middle + 1.2 * width * path / path.std()
         image[np.abs(rows - path) < width / 2 * np.hypot(1, np.gradient(path))] = 0
     return image
-
-
-TOYS: dict[str, Callable[[], Image]] = {"discs": discs, "triangles": triangles, "channels": channels}
 
 
 def _scattered(side: int, distance: float) -> Iterator[tuple[float, float]]:

@@ -13,7 +13,7 @@ import porosynth
 from tests.materials import ROOT
 
 # Each layer imports only from those after it.
-LAYERS = ["cli", "api", "hierarchy", "mrf", "io", "backends"]
+LAYERS = ["cli", "api", "stats", "thesis", "hierarchy", "mrf", "io", "backends"]
 
 
 def test_a_wheel_built_from_the_source_archive_runs_outside_the_checkout(folder, model):
@@ -24,7 +24,8 @@ def test_a_wheel_built_from_the_source_archive_runs_outside_the_checkout(folder,
 
     program = (
         "import porosynth, porosynth.backends.sources as s; print(s.FOLDER);"
-        "porosynth.sample(porosynth.train('image.tif'), 64, seed=1, backend='cpu', output='new.tif')"
+        "porosynth.sample(porosynth.train('image.tif'), 64, seed=1, backend='cpu', output='new.tif');"
+        "porosynth.compare('image.tif', porosynth.anneal('image.tif', 8, cooling=0.5), output='a.html')"
     )
     environment = os.environ | {"PYTHONPATH": str(folder / "site")}
     printed = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
@@ -35,7 +36,7 @@ def test_a_wheel_built_from_the_source_archive_runs_outside_the_checkout(folder,
 def test_heavy_packages_wait_until_they_are_used():
     program = "import sys, porosynth.cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert not {"skimage", "scipy", "cupy", "tifffile", "imagecodecs", "matplotlib"} & set(loaded)
+    assert not {"skimage", "scipy", "cupy", "edt", "tifffile", "imagecodecs", "matplotlib"} & set(loaded)
 
 
 @pytest.mark.parametrize("layer", LAYERS)
@@ -50,7 +51,19 @@ def test_imports_point_one_way(layer):
 
 @pytest.mark.parametrize(
     "name",
-    ["train", "sample", "info", "check", "write_image", "simulate", "evaluate", "restore", "translate"],
+    [
+        "train",
+        "sample",
+        "info",
+        "check",
+        "write_image",
+        "simulate",
+        "evaluate",
+        "restore",
+        "translate",
+        "compare",
+        "anneal",
+    ],
 )
 def test_docstring_examples_run(folder, image, name):
     (examples,) = doctest.DocTestFinder().find(
@@ -61,7 +74,8 @@ def test_docstring_examples_run(folder, image, name):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/api.md", "docs/fields.md", "docs/maps.md", "docs/meshes.md"]
+    "page",
+    ["README.md", "docs/api.md", "docs/fields.md", "docs/maps.md", "docs/meshes.md", "docs/compare.md"],
 )
 def test_the_python_in_the_docs_runs(folder, page):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)

@@ -17,10 +17,12 @@ from porosynth.backends.choice import open_backend
 from porosynth.errors import PorosynthError
 from porosynth.hierarchy import sampling
 from porosynth.hierarchy.model import HierarchyModel, free_shares, histograms_of
+from porosynth.hierarchy.picture import Recorder
 from porosynth.io import tiff_writer
 from porosynth.io.arrays import as_image
 from porosynth.io.files import PathLike, check_output
 from porosynth.io.grids import is_path
+from porosynth.io.plots import check_plot
 from porosynth.mrf.legend import legend_of
 
 log = logging.getLogger(__name__)
@@ -31,6 +33,7 @@ def sample(
     size: Size | None = None,
     *,
     output: PathLike | None = None,
+    plot: PathLike | None = None,
     hard: ArrayLike | PathLike | None = None,
     unknown: float | None = None,
     origin: Coordinates | None = None,
@@ -51,6 +54,8 @@ def sample(
         periodic if each side is a multiple of ``2 ** (model.scales + 1)``.
     output : path, optional
         Where to write the sample too, as a TIFF with the pixel size, seed and model hash in it.
+    plot : path, optional
+        For a hierarchy: a PNG, SVG or PDF of each scale, its share of free cells and its energy.
     hard : array or path, optional
         For a pair model or a mesh: an image, a grid or a table of points, whose observations are kept.
     unknown, origin, spacing
@@ -95,8 +100,13 @@ def sample(
         unused("a sample with no --hard", unknown=unknown, origin=origin, spacing=spacing)
     if isinstance(model, HierarchyModel):
         unused("a hierarchy", hard=hard)
-        return _synthesise(model, parse_size(size), output, inputs, seed, effort, backend, threads, report)
+        if plot is not None:
+            check_plot(plot, inputs)
+        return _synthesise(
+            model, parse_size(size), output, plot, inputs, seed, effort, backend, threads, report
+        )
 
+    unused("a model that is no hierarchy", plot=plot)
     sides = None if size is None and hard is not None else sides_for(model, size)
     read = None if hard is None else read_observations(hard, "the hard data", unknown, sides, origin, spacing)
     sides = sides or sides_for(model, read and read.known.shape)
@@ -116,6 +126,7 @@ def _synthesise(
     model: HierarchyModel,
     shape: sampling.Shape,
     output: PathLike | None,
+    plot: PathLike | None,
     inputs: list[PathLike],
     seed: int,
     effort: float,
@@ -134,13 +145,19 @@ def _synthesise(
     with open_backend(backend, sampling.kernels_for(model), threads=threads) as engine:
         check_memory(what, image_bytes + sampling.working_bytes(model, shape), engine.free_device_memory())
         log.info("Sampling with seed %d on the %s backend (%s).", seed, engine.name, engine.describe())
-        image = sampling.synthesise(model, shape, seed=seed, effort=effort, backend=engine, progress=progress)
+        recorder = Recorder(shape, model.scales, engine)
+        watch = None if plot is None else recorder.watch
+        image = sampling.synthesise(
+            model, shape, seed=seed, effort=effort, backend=engine, progress=progress, watch=watch
+        )
         if backend != "cuda":
             image = engine.download(image)
     if output is not None:
         pixels = as_image(image, "the sample")
         fields = provenance(model, seed, effort) | _about_pores(model, pixels)
         tiff_writer.write_tiff(output, pixels, model.pixel_size, fields, threads=threads)
+    if plot is not None:
+        recorder.draw(plot, model.drafted_scales)
     return image
 
 

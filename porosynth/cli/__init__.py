@@ -6,7 +6,7 @@ import sys
 from io import TextIOWrapper
 from typing import NoReturn
 
-from porosynth.cli import models, fields, about  # noqa: F401  # isort: skip  (in the order of --help)
+from porosynth.cli import models, judging, fields, about  # noqa: F401  # isort: skip  (in the order of --help)
 from porosynth.cli.app import app
 from porosynth.errors import PorosynthError
 

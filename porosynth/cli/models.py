@@ -33,7 +33,7 @@ def train(
     pore: Annotated[
         float | None, typer.Option(metavar="VALUE", help="The pore label. By default, the lowest.")
     ] = None,
-    slices: Annotated[bool, typer.Option("--slices", help="Take a stack as separate 2D images.")] = False,
+    slices: options.Slices = False,
     threshold: Annotated[
         str | None, typer.Option(metavar="otsu|VALUE", help="Segment first: 1 above this grey level, else 0.")
     ] = None,
@@ -105,6 +105,7 @@ def sample(
         typer.Option("--size", metavar="SIZE", help="Pixels a side (8192), or rows x columns (1000x3000)."),
     ] = None,
     output: Annotated[Path, typer.Option("--output", "-o", help="The TIFF to write.")] = Path("sample.tif"),
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a hierarchy's scales.")] = None,
     hard: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Observations to keep: an image, or points.")
     ] = None,
@@ -124,6 +125,7 @@ def sample(
             model,
             size,
             output=output,
+            plot=plot,
             hard=hard,
             unknown=unknown,
             origin=origin,

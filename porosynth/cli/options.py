@@ -8,6 +8,7 @@ Backend = Annotated[str, typer.Option(metavar="auto|cuda|cpu|numpy", help="auto 
 Threads = Annotated[int | None, typer.Option(metavar="N", help="By default, every processor granted.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="By default, a fresh one.")]
 Effort = Annotated[float, typer.Option(metavar="X", help="Scales the number of sweeps.")]
+Slices = Annotated[bool, typer.Option("--slices", help="Take a stack as separate 2D images.")]
 
 Unknown = Annotated[float | None, typer.Option(metavar="VALUE", help="Marks cells with no data.")]
 Classes = Annotated[str | None, typer.Option(metavar="A,B...", help="All classes, even if never observed.")]

@@ -14,6 +14,9 @@ from porosynth.io.pixel_size import PixelSize
 
 KIND = "hierarchy"
 
+# The ε of Campaigne 2012, Eq. 4.4, for histograms that sum to 1.
+EPSILON = 1e-4
+
 # Bounds on a stored model, far above any real one, that keep the arithmetic within 64 bits.
 MOST_SCALES = 24
 _MOST_COUNTS = 1 << 44

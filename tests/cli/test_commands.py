@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import signal
@@ -33,6 +34,31 @@ def test_the_two_commands_as_typed(folder, model):
     np.testing.assert_array_equal(tifffile.imread("sample.tif"), porosynth.sample(model, 256, seed=seed))
     assert re.search(rf"seed +{seed}\n", run("info sample.tif").stdout)
     assert model.hash in run("info model.npz").stdout
+
+
+def test_compare_prints_a_table_or_json(folder, image):
+    tifffile.imwrite("other.tif", np.array([image.T, 1 - image]))
+    table = run("compare image.tif image.tif other.tif --slices -o report.html").stdout
+    assert re.search(r"\nfraction +0.3 +0.0\d+ +0.3 \(0.0\) +0.5 \(\d+.\d\)\*\n", table)
+    printed = run("compare image.tif other.tif --slices --json --threads 1").stdout
+    assert json.loads(printed) == porosynth.compare("image.tif", "other.tif", slices=True)
+    assert Path("report.html").exists()
+
+
+def test_anneal_takes_every_option(folder, image):
+    options = {
+        "energy": "chords",
+        "sampler": "gibbs",
+        "relaxed": 1,
+        "reach": 5,
+        "cooling": "0.9,0.8",
+        "seed": 2,
+    }
+    run(
+        "anneal image.tif --size 20x30 -o a.tif"
+        + "".join(f" --{key} {value}" for key, value in options.items())
+    )
+    np.testing.assert_array_equal(tifffile.imread("a.tif"), porosynth.anneal(image, (20, 30), **options))
 
 
 def test_every_option_reaches_the_api(folder, image):

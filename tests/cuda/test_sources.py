@@ -48,7 +48,7 @@ def test_both_wrappers_call_the_same_function_of_one_header(name):
 
 
 def test_only_the_platform_header_knows_which_processor_it_is_for():
-    assert [path.name for path in FOLDER.iterdir() if re.search(r"#\s*if", path.read_text())] == [
+    assert [path.name for path in FOLDER.rglob("*.*") if re.search(r"#\s*if", path.read_text())] == [
         "platform.h"
     ]
 

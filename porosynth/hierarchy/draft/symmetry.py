@@ -60,7 +60,7 @@ def _asymmetry(counts: NDArray[np.float64], states: int, turn: Turn) -> float:
     # A table has an axis for each cell of the window, the last cell first.
     cells = turn(np.arange(9).reshape(3, 3)).ravel()
     images = np.arange(states**9).reshape((states,) * 9).transpose(8 - cells[::-1]).ravel()
-    seen = counts.any(axis=0)
+    seen = counts.sum(axis=0) > 0
     seen |= seen[images]
     counts, turned = counts[:, seen], counts[:, images[seen]]
     changes, totals = counts - turned, (counts + turned).sum(axis=0)

@@ -1,0 +1,125 @@
+"""``anneal``."""
+
+import logging
+from collections.abc import Callable, Sequence
+from math import prod
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from porosynth._version import __version__
+from porosynth.api.resources import check_memory, seed_or_fresh
+from porosynth.api.sampling import parse_size
+from porosynth.arguments import one_of, unused, whole
+from porosynth.backends.base import BackendUnavailableError
+from porosynth.errors import PorosynthError
+from porosynth.hierarchy.training import SMALLEST_SIDE
+from porosynth.io import tiff_writer
+from porosynth.io.files import PathLike, check_output
+from porosynth.io.grids import is_path, read_grid
+from porosynth.io.labels import two_labels
+from porosynth.io.text import number_in
+from porosynth.thesis.annealer import ENERGIES, SAMPLERS, Method, compiled_sweep
+from porosynth.thesis.hierarchies import (
+    COOLING,
+    HIERARCHIES,
+    Plan,
+    anneal_levels,
+    padded_sides,
+    training_levels,
+)
+
+log = logging.getLogger(__name__)
+
+_BYTES_PER_CELL = 64
+
+
+def anneal(
+    image: PathLike | ArrayLike,
+    size: int | tuple[int, int] | str,
+    *,
+    output: PathLike | None = None,
+    energy: str = "histogram",
+    hierarchy: str = "frozen",
+    sampler: str = "metropolis",
+    relaxed: int | None = None,
+    reach: int | None = None,
+    cooling: float | Sequence[float] | str = COOLING,
+    seed: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> NDArray[Any]:
+    """Make a sample by the sequential methods of Campaigne 2012, for reference (docs/thesis.md).
+
+    It is hundreds of times slower than `sample`, and needs a C++ compiler.
+
+    Parameters
+    ----------
+    image : path or array
+        A 2D training image of two phases.
+    energy : {"histogram", "two-point", "chords", "two-point+chords"}
+    hierarchy : {"frozen", "binary", "flat"}
+    sampler : {"metropolis", "gibbs"}
+    relaxed : int, optional
+        For "frozen": at this many of the finest scales, a grey cell's children may all be one phase.
+    reach : int, optional
+        The longest lag or chord that counts, in each scale's cells (32).
+    cooling : number, or a pair of them
+        The factor by which a sweep cools, at the coarsest scale and at the finest.
+    size, output, seed, progress
+        As for `sample`.
+
+    Returns
+    -------
+    ndarray
+        In the training image's labels.
+
+    Examples
+    --------
+    >>> new = porosynth.anneal(image, 128, cooling=0.9, seed=1)
+    >>> bool(abs(new.mean() - image.mean()) < 0.05)
+    True
+    """
+    shape, seed = parse_size(size), seed_or_fresh(seed)
+    if one_of("energy", energy, *ENERGIES) == "histogram":
+        unused("--energy histogram", reach=reach)
+    if one_of("hierarchy", hierarchy, *HIERARCHIES) != "frozen":
+        unused(f"--hierarchy {hierarchy}", relaxed=relaxed)
+    reach = whole("reach", 32 if reach is None else reach, 1, 4096)
+    method = Method(energy, one_of("sampler", sampler, *SAMPLERS), reach)
+    plan = Plan(hierarchy, method, _factors(cooling), whole("number of relaxed scales", relaxed or 0, 0, 64))
+    if output is not None:
+        check_output(output, tiff_writer.SUFFIXES, inputs=[image] if is_path(image) else [])
+    read = read_grid(image, "the image")
+    if read.pixels.ndim != 2 or min(read.pixels.shape) < SMALLEST_SIDE:
+        raise PorosynthError(
+            f"{read.name} is {' × '.join(map(str, read.pixels.shape))} pixels. "
+            f"Give a 2D image of at least {SMALLEST_SIDE} a side."
+        )
+    labels = two_labels([read])
+    levels = training_levels((read.pixels == labels[1]).view(np.uint8), hierarchy)
+    check_memory(f"a sample of {shape[0]} × {shape[1]}", _BYTES_PER_CELL * prod(padded_sides(levels, shape)))
+    try:
+        compiled_sweep()
+    except BackendUnavailableError as error:
+        raise PorosynthError(f"the sequential annealer cannot be compiled: {error}.") from None
+
+    log.info("Annealing with seed %d.", seed)
+    pixels: NDArray[Any] = labels[anneal_levels(levels, shape, plan, seed, progress or (lambda share: None))]
+    if output is not None:
+        fields = {"porosynth": __version__, "seed": seed, "method": f"{hierarchy} {energy} {sampler}"}
+        tiff_writer.write_tiff(output, pixels, read.pixel_size, fields, threads=1)
+    return pixels
+
+
+def _factors(cooling: Any) -> tuple[float, float]:
+    given = list(map(number_in, cooling.split(","))) if isinstance(cooling, str) else cooling
+    factors: list[Any] = list(given) if np.iterable(given) else [given]
+    if len(factors) not in (1, 2) or not all(
+        isinstance(each, Real) and 0 < float(each) < 1 for each in factors
+    ):
+        raise PorosynthError(
+            f"the cooling is {cooling!r}. Give one or two factors below 1, such as 0.999,0.99."
+        )
+    return factors[0], factors[-1]

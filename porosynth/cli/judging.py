@@ -1,0 +1,78 @@
+"""The commands that judge samples, and that make the thesis's to judge them against."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import porosynth
+from porosynth.api.information import about_sample
+from porosynth.cli import options
+from porosynth.cli.app import app, examples
+from porosynth.cli.progress import show_progress
+from porosynth.stats.table import as_text
+from porosynth.thesis.hierarchies import COOLING
+
+
+@app.command(
+    epilog=examples(
+        "compare image.tif sample.tif",
+        "compare image.tif a.tif b.tif -o report.html",
+        "compare stack.tif sample.tif --slices --json",
+    )
+)
+def compare(
+    reference: Annotated[Path, typer.Argument(metavar="REFERENCE", help="A segmented image or volume.")],
+    samples: Annotated[list[Path], typer.Argument(metavar="SAMPLE...", help="Of any sizes.")],
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="An HTML report to write.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with the curves.")] = False,
+    slices: options.Slices = False,
+    threads: options.Threads = None,
+) -> None:
+    """Measure how far samples are from a reference."""
+    with show_progress("Comparing") as progress:
+        found = porosynth.compare(
+            reference, samples, slices=slices, output=output, threads=threads, progress=progress
+        )
+    print(json.dumps(found, allow_nan=False) if as_json else as_text(found))
+
+
+@app.command(
+    epilog=examples(
+        "anneal image.tif --size 512",
+        "anneal image.tif --size 256 --hierarchy flat --energy two-point+chords",
+    )
+)
+def anneal(
+    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="A 2D image of two phases.")],
+    size: Annotated[str, typer.Option("--size", metavar="SIZE", help="As for sample.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The TIFF to write.")] = Path("sample.tif"),
+    energy: Annotated[str, typer.Option(metavar="histogram|two-point|chords|two-point+chords")] = "histogram",
+    hierarchy: Annotated[str, typer.Option(metavar="frozen|binary|flat")] = "frozen",
+    sampler: Annotated[str, typer.Option(metavar="metropolis|gibbs")] = "metropolis",
+    relaxed: Annotated[
+        int | None, typer.Option(metavar="N", help="Drop the grey rule at N fine scales.")
+    ] = None,
+    reach: Annotated[int | None, typer.Option(metavar="L", help="The longest lag or chord (32).")] = None,
+    cooling: Annotated[
+        str, typer.Option(metavar="A[,B]", help="A sweep's factor, at the coarsest and finest scales.")
+    ] = ",".join(map(str, COOLING)),
+    seed: options.Seed = None,
+) -> None:
+    """Make a sample by the thesis's slow, sequential methods."""
+    with show_progress("Annealing") as progress:
+        new = porosynth.anneal(
+            image,
+            size,
+            output=output,
+            energy=energy,
+            hierarchy=hierarchy,
+            sampler=sampler,
+            relaxed=relaxed,
+            reach=reach,
+            cooling=cooling,
+            seed=seed,
+            progress=progress,
+        )
+    print(f"Wrote {output}: {' x '.join(map(str, new.shape))} pixels, seed {about_sample(output)['seed']}.")

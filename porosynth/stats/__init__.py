@@ -1,0 +1,1 @@
+"""Descriptors of images, and their comparison. docs/compare.md defines them."""

@@ -1,0 +1,51 @@
+"""Draws a curve of a comparison as SVG, so that the report needs no plotting package."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+_WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 300, 200, 44, 288, 8, 166
+
+# After Okabe and Ito, for readers who are colour-blind.
+_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+
+
+def sample_colour(number: int) -> str:
+    return _COLOURS[number % len(_COLOURS)]
+
+
+def chart(curve: dict[str, Any]) -> str:
+    """The reference within a band of its scatter, and the samples."""
+    lags, wanted, scatter, samples = (
+        np.array(curve[key], float) for key in ("lags", "reference", "scatter", "samples")
+    )
+    low, high = np.maximum(wanted - scatter, 0), wanted + scatter
+    top = np.nanmax([[1e-6] * len(lags), wanted, high, *samples])
+
+    def x_of(lag: float) -> float:
+        return float(_LEFT + (_RIGHT - _LEFT) * lag / lags[-1])
+
+    def y_of(value: float) -> float:
+        return float(_BOTTOM - (_BOTTOM - _TOP) * value / top)
+
+    def points(xs: Any, ys: Any) -> str:
+        return " ".join(f"{x_of(x):.1f},{y_of(y):.1f}" for x, y in zip(xs, ys, strict=True) if np.isfinite(y))
+
+    parts = []
+    for tick in _ticks(top):
+        parts.append(f'<path class="grid" d="M{_LEFT} {y_of(tick):.1f}H{_RIGHT}"/>')
+        parts.append(f'<text x="{_LEFT - 5}" y="{y_of(tick) + 4:.1f}" text-anchor="end">{tick:.3g}</text>')
+    parts += [f'<text x="{x_of(tick):.1f}" y="{_BOTTOM + 14}">{tick:g}</text>' for tick in _ticks(lags[-1])]
+    parts.append(f'<text x="{(_LEFT + _RIGHT) / 2}" y="{_HEIGHT - 4}">cells</text>')
+    parts.append(f'<polygon points="{points(lags, high)} {points(lags[::-1], low[::-1])}"/>')
+    for colour, values in [("currentColor", wanted), *((sample_colour(k), v) for k, v in enumerate(samples))]:
+        parts.append(f'<polyline stroke="{colour}" points="{points(lags, values)}"/>')
+    return f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" text-anchor="middle">{"".join(parts)}</svg>'
+
+
+def _ticks(top: float) -> Sequence[float]:
+    unit = 10 ** math.floor(math.log10(top / 5))
+    step = next(unit * factor for factor in (1, 2, 5, 10) if top / (unit * factor) < 6)
+    return [k * step for k in range(int(top / step + 1e-9) + 1)]

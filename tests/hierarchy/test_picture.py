@@ -1,0 +1,27 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import porosynth
+from porosynth.hierarchy.picture import Recorder
+from porosynth.hierarchy.sampling import synthesise
+from tests.hierarchy import plain
+
+
+def test_the_record_is_the_samples_own_pyramid(backend, plain_model):
+    recorder = Recorder((128, 256), plain_model.scales, backend)
+    options = {"seed": 1, "effort": 0.5, "backend": backend, "progress": lambda share: None}
+    level = backend.download(synthesise(plain_model, (128, 256), watch=recorder.watch, **options))
+    for number in range(plain_model.scales - 1):
+        scale = recorder.scales[number]
+        np.testing.assert_array_equal(scale.cells, level)
+        level = plain.parents(level)
+        assert scale.free_share == pytest.approx((level == 2).mean())
+        assert 0 < scale.energies[-1] < scale.energies[0]
+
+
+def test_a_plot_changes_no_pixel(folder, model):
+    drawn = porosynth.sample(model, (50, 70), seed=1, plot="scales.png")
+    np.testing.assert_array_equal(drawn, porosynth.sample(model, (50, 70), seed=1))
+    assert Path("scales.png").read_bytes().startswith(b"\x89PNG")

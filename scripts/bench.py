@@ -8,6 +8,7 @@ import os
 import platform
 import sys
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 
 from benchmarks import fields, hierarchy, maps
@@ -17,6 +18,7 @@ import porosynth
 PARTS = {
     "speed": hierarchy.speed,
     "fidelity": hierarchy.fidelity,
+    "likeness": hierarchy.likeness,
     "fields": fields.speed,
     "maps": maps.restoration,
     "translation": maps.translation,
@@ -31,14 +33,18 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="the parts to run")
     arguments = parser.parse_args()
     reference = arguments.reference.resolve()
+    parts = [name for name in arguments.only if name != "likeness" or find_spec("torch")]
+    if parts != arguments.only:
+        print("likeness is NOT MEASURED: it needs PyTorch in this environment.")
 
     print(f"porosynth {porosynth.__version__}, Python {platform.python_version()}, {platform.machine()}\n")
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         os.environ["POROSYNTH_CACHE"] = str(Path(folder, "cache"))
-        met = [PARTS[name](reference, arguments.repeats) for name in arguments.only]
-    print("All limits are met." if all(met) else "A limit is MISSED.")
-    sys.exit(0 if all(met) else 1)
+        met = [PARTS[name](reference, arguments.repeats) for name in parts]
+    missed = [name for name, is_met in zip(parts, met, strict=True) if not is_met]
+    print(f"\nA limit is MISSED in: {', '.join(missed)}." if missed else "\nAll measured limits are met.")
+    sys.exit(1 if missed or not parts else 0)
 
 
 if __name__ == "__main__":

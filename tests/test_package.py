@@ -83,6 +83,20 @@ def test_the_python_in_the_docs_runs(folder, page):
     exec("\n".join(blocks), {})
 
 
+def test_the_thesiss_comparison_is_drawn(folder):
+    script = [
+        sys.executable,
+        ROOT / "scripts/thesis_comparison.py",
+        "image.tif",
+        "--size",
+        "32",
+        "--cooling",
+        "0.5",
+    ]
+    assert len(subprocess.check_output(script).splitlines()) == 7
+    assert (folder / "thesis.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_the_demo_leaves_a_sample_and_a_picture(folder):
     subprocess.run([sys.executable, ROOT / "scripts/demo.py", "--size", "600", "--folder", "out"], check=True)
     assert porosynth.read_image("out/sample.tif").shape == (600, 600)

@@ -98,7 +98,7 @@ def anneal(
             f"Give a 2D image of at least {SMALLEST_SIDE} a side."
         )
     labels = two_labels([read])
-    levels = training_levels((read.pixels == labels[1]).view(np.uint8), hierarchy)
+    levels = training_levels((read.pixels == labels[1]).view(np.uint8), hierarchy, shape)
     check_memory(f"a sample of {shape[0]} × {shape[1]}", _BYTES_PER_CELL * prod(padded_sides(levels, shape)))
     try:
         compiled_sweep()

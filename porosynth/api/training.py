@@ -54,7 +54,8 @@ def train(
 ) -> Any:
     """Learn a model from segmented images of one material.
 
-    The same labels give the same model, whatever file or array they come in.
+    The same labels give the same model, whatever file or array they come in. A hierarchy's drafts may
+    differ from one kind of processor to another.
 
     Parameters
     ----------

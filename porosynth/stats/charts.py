@@ -21,6 +21,11 @@ def chart(curve: dict[str, Any]) -> str:
     lags, wanted, scatter, samples = (
         np.array(curve[key], float) for key in ("lags", "reference", "scatter", "samples")
     )
+    # What is left when all curves have levelled off would only squeeze the rest.
+    every = np.nan_to_num(np.vstack([wanted, samples]), nan=wanted[-1])
+    moving = np.flatnonzero((np.abs(every - every[:, -1:]) > 1e-3 * np.nan_to_num(every).max()).any(axis=0))
+    end = moving.max(initial=0) + 3
+    lags, wanted, scatter, samples = lags[:end], wanted[:end], scatter[:end], samples[:, :end]
     low, high = np.maximum(wanted - scatter, 0), wanted + scatter
     top = np.nanmax([[1e-6] * len(lags), wanted, high, *samples])
 

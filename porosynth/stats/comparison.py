@@ -22,7 +22,7 @@ SMALLEST_SIDE = 6
 SIGNIFICANT = 3.0
 
 _PARTS_A_SIDE = {2: 3, 3: 2}
-_TILE_SIDES = {2: 4096, 3: 256}
+_TILE_SIDES = {2: 3000, 3: 256}
 TILE_BYTES = 24 << 24
 
 # Curves reach this many mean chords, at no more than this many lags.

@@ -21,8 +21,11 @@ SAMPLERS = ("metropolis", "gibbs")
 # The thesis stops after this many sweeps with no change.
 PATIENCE = 25
 
-# In mean steps of the energy. The first is far above freezing, and the second is rounding error.
-SUPERCRITICAL, _NEGLIGIBLE = 3.0, 1e-9
+# In mean steps of the energy, this is far above freezing.
+SUPERCRITICAL = 3.0
+
+# Energies are about 1 or less, so a smaller change is rounding error.
+_NEGLIGIBLE = 1e-14
 
 
 class Level(NamedTuple):
@@ -81,7 +84,10 @@ class Annealer:
         self._key, self._sweeps, cells = (seed, scale), 0, sample.cells
         # No lag or chord may meet itself around the sample.
         reach = min(method.reach, min(cells.shape) - 2, min(training.cells.shape) // 2)
-        sites = np.ascontiguousarray(np.argwhere(sample.free), np.int64)
+        # In reading order, the first rows would take on the whole of the energy's error.
+        sites = np.ascontiguousarray(
+            np.random.default_rng(seed).permutation(np.argwhere(sample.free)), np.int64
+        )
         fields: dict[str, Any] = {"states": cells, "height": len(cells), "width": cells.shape[1]}
         fields |= {"state_count": states, "sites": sites, "site_count": len(sites)}
         fields |= {"gibbs": method.sampler == "gibbs", "grey_rule": grey_rule}
@@ -116,16 +122,16 @@ class Annealer:
             **{k: v.ctypes.data if isinstance(v, np.ndarray) else v for k, v in fields.items()}
         )
 
-    def sweep(self, temperature: float, negligible: float = 0.0) -> Outcome:
+    def sweep(self, temperature: float) -> Outcome:
         outcome, self._sweeps = Outcome(), self._sweeps + 1
         problem = ctypes.byref(self._problem)
-        compiled_sweep()(problem, temperature, negligible, *self._key, self._sweeps, ctypes.byref(outcome))
+        compiled_sweep()(problem, temperature, _NEGLIGIBLE, *self._key, self._sweeps, ctypes.byref(outcome))
         return outcome
 
     def cool(self, heat: float, decay: float, progress: Callable[[float], None]) -> None:
         """By Eq. 5.1, from `heat` times the mean step of the energy, which a sweep near 0 measures."""
         step, still, cooled = self.sweep(1e-300).mean_step, 0, 1.0
-        while still < PATIENCE and step:
-            still = 0 if self.sweep(heat * step * cooled + 1e-300, _NEGLIGIBLE * step).changes else still + 1
+        while still < PATIENCE:
+            still = 0 if self.sweep(heat * step * cooled + 1e-300).changes else still + 1
             cooled *= decay
             progress(1 - cooled**0.15)

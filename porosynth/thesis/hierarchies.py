@@ -16,7 +16,7 @@ HIERARCHIES = ("frozen", "binary", "flat")
 COOLING = (0.99975, 0.992)
 
 # In mean steps of the energy. A binary hierarchy freezes nothing, so more heat would melt what it inherits.
-_LUKEWARM = 0.02
+_LUKEWARM = 0.1
 
 # Of a training level's side, and of the sample's at its coarsest scale.
 _FEWEST_CELLS = 8
@@ -31,10 +31,10 @@ class Plan(NamedTuple):
     relaxed: int
 
 
-def training_levels(image: Cells, hierarchy: str) -> list[Level]:
-    """Finest first. At the coarsest, as in a sample, every cell is free."""
-    levels = []
-    while hierarchy != "flat" and min(image.shape) >= 2 * _FEWEST_CELLS:
+def training_levels(image: Cells, hierarchy: str, shape: tuple[int, int]) -> list[Level]:
+    """Finest first, as far as a sample of this shape goes. At the coarsest every cell is free."""
+    levels: list[Level] = []
+    while hierarchy != "flat" and min(*image.shape, min(shape) >> len(levels)) >= 2 * _FEWEST_CELLS:
         even = image[: len(image) // 2 * 2, : image.shape[1] // 2 * 2]
         parents = coarsen(even, 1)[::2, ::2] if hierarchy == "frozen" else _majority(even)
         if (parents == parents[0, 0]).all():

@@ -3,6 +3,8 @@
 from pathlib import Path
 from statistics import median
 
+import tifffile
+
 from benchmarks.measuring import ON_TWO_CORES, Cost, cost, needed, row, tool
 
 ROCKS = ("berea_slice", "foam_1", "li_sandstone", "li_carbonate")
@@ -17,16 +19,30 @@ FIDELITY_LIMITS = {
     "copied": 0.01,
 }
 
+# Its grains are hundreds of pixels wide, and its straight edges repeat by nature.
+MICROMODEL = "berea_micromodel"
+MICROMODEL_LIMITS = FIDELITY_LIMITS | {"s2": 0.05, "chord": 0.14, "copied": 1}
+
 
 def speed(reference: Path, repeats: int) -> bool:
     berea = str(needed(reference, "data/berea_slice.tif"))
     cost("train", berea)
     first, later = (cost("sample", "--size", "8", *ON_TWO_CORES) for _ in range(2))
     cost("sample", "--size", "4096", "-o", "large.tif", *ON_TWO_CORES)
+    cost("sample", "--size", "8192", "-o", "other.tif", *ON_TWO_CORES)
     commands = {
         "sample --size 8192": ("sample", "--size", "8192", *ON_TWO_CORES),
-        "sample --size 16384": ("sample", "--size", "16384", *ON_TWO_CORES),
-        "train on 4096²": ("train", "large.tif", "-o", "large.npz"),
+        "sample --size 16384": ("sample", "--size", "16384", "-o", "larger.tif", *ON_TWO_CORES),
+        "train on 4096²": ("train", "large.tif", "-o", "large.npz", "--threads", "2"),
+        "compare on two of 8192²": (
+            "compare",
+            "other.tif",
+            "sample.tif",
+            "-o",
+            "report.html",
+            "--threads",
+            "2",
+        ),
     }
     baseline = tool(needed(reference, "tools/sequential.py"), berea, "1024", "baseline.tif")
     # Taking turns spreads the machine's slow spells over all the commands.
@@ -46,12 +62,14 @@ def speed(reference: Path, repeats: int) -> bool:
     row("baseline at 1024²", f"{baseline['seconds']:.2f}", "", "")
     row("compiling, on the first run", f"{first.seconds - later.seconds:.2f}", "", "")
 
-    main_job, larger, training = costs
+    main_job, larger, training, comparing = costs
     ratio = 8192**2 / main_job.seconds / baseline["pixels_per_second"]
     ceilings = {
         "Peak memory at 8192², MB": (main_job.megabytes, 600),
         "Time per pixel, 16384² over 8192²": (larger.seconds / 4 / main_job.seconds, 1.2),
-        "Training on 4096² over sampling 8192²": (training.seconds / main_job.seconds, 1),
+        "Seconds to train on 4096²": (training.seconds, 30),
+        "Seconds to compare": (comparing.seconds, 30),
+        "Peak memory to compare, MB": (comparing.megabytes, 2000),
     }
     row("Figure", "Measured", "Limit", header=True)
     row("Pixels per second at 8192², over the baseline's", f"{ratio:.0f}", "at least 500")
@@ -64,8 +82,11 @@ def fidelity(reference: Path, seeds: int) -> bool:
     row(f"Worst of {seeds} seeds", *FIDELITY_LIMITS, header=True)
     row("limit", *map(str, FIDELITY_LIMITS.values()))
     met = True
-    for rock, size in [*((rock, "2048") for rock in ROCKS), (ROCKS[0], "8192")]:
+    for rock, size in [*((rock, "2048") for rock in ROCKS), (ROCKS[0], "8192"), (MICROMODEL, "4096")]:
         image = str(needed(reference, f"data/{rock}.tif"))
+        limits = MICROMODEL_LIMITS if rock == MICROMODEL else FIDELITY_LIMITS
+        if limits is MICROMODEL_LIMITS:
+            row("limit for the next", *map(str, limits.values()))
         cost("train", image)
         errors = []
         for seed in range(seeds):
@@ -73,6 +94,39 @@ def fidelity(reference: Path, seeds: int) -> bool:
             errors.append(tool(needed(reference, "tools/fidelity.py"), image, "sample.tif"))
         worst = {name: max(found[name] for found in errors) for name in FIDELITY_LIMITS}
         row(f"{rock}, {size}²", *(f"{value:.4f}" for value in worst.values()))
-        met &= all(worst[name] <= limit for name, limit in FIDELITY_LIMITS.items())
+        met &= all(worst[name] <= limit for name, limit in limits.items())
+
+    # How well the material itself does: the middle of the last image, against the whole.
+    whole = tifffile.imread(image)
+    tifffile.imwrite(
+        "middle.tif", whole[tuple(slice(side // 2 - 1024, side // 2 + 1024) for side in whole.shape)]
+    )
+    found = tool(needed(reference, "tools/fidelity.py"), image, "middle.tif")
+    row("its own middle, 2048²", *(f"{found[name]:.4f}" for name in FIDELITY_LIMITS))
+    print()
+    return met
+
+
+def likeness(reference: Path, seeds: int) -> bool:
+    """The scoring network needs PyTorch, and takes most of a minute, so it gets no more than three seeds."""
+    berea = tifffile.imread(needed(reference, "data/berea_400.tif"))
+    tifffile.imwrite("training.tif", berea[:160:10])
+    tifffile.imwrite("unseen.tif", berea[200:])
+    foams = [str(needed(reference, f"data/foam_{k}.tif")) for k in (1, 2)]
+    cases = {"Berea": ("training.tif", "unseen.tif", 0.57), "Foam": (foams[0], foams[1], 0.6)}
+    row("Share that a network tells apart", "Default, by seed", "Limit", "With --no-draft", header=True)
+    met = True
+    for name, (training, unseen, limit) in cases.items():
+        scores = []
+        for option, number in (("--draft", min(seeds, 3)), ("--no-draft", 1)):
+            cost("train", training, "--slices", option)
+            for seed in range(number):
+                cost("sample", "--size", "2048", "--seed", str(seed), *ON_TWO_CORES)
+                scores.append(
+                    tool(needed(reference, "tools/tell_apart.py"), unseen, "sample.tif")["accuracy"]
+                )
+        *drafted, plain = scores
+        row(name, ", ".join(f"{score:.3f}" for score in drafted), f"at most {limit}", f"{plain:.3f}")
+        met &= max(drafted) <= limit
     print()
     return met

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import porosynth
 from porosynth import PorosynthError
 from porosynth.thesis.annealer import ENERGIES, SAMPLERS, Annealer, Level, Method
+from porosynth.thesis.hierarchies import padded_sides, training_levels
 from tests.hierarchy import plain
 from tests.materials import blobs, interface_density
 from tests.mrf.plain import every_grid, misfit, normalised
@@ -102,7 +103,7 @@ def test_one_temperature_gives_the_gibbs_distribution(sampler, grey_rule):
         ("frozen", "two-point+chords", {"reach": 8}),
         ("binary", "histogram", {}),
         ("binary", "chords", {"reach": 16}),
-        ("flat", "two-point", {"reach": 32}),
+        ("flat", "two-point+chords", {"reach": 16}),
     ],
 )
 def test_each_method_reaches_its_material(hierarchy, energy, options):
@@ -112,6 +113,12 @@ def test_each_method_reaches_its_material(hierarchy, energy, options):
     )
     assert (new.shape, new.mean()) == ((70, 96), pytest.approx(5.6, abs=0.05))
     assert interface_density(new, 0) == pytest.approx(interface_density(image, 0), rel=0.2)
+
+
+@pytest.mark.parametrize("hierarchy", ["frozen", "binary", "flat"])
+def test_a_small_sample_is_not_padded_to_the_training_images_size(hierarchy):
+    levels = training_levels(blobs((1024, 1024), 20), hierarchy, (64, 96))
+    assert padded_sides(levels, (64, 96)) == [64, 96]
 
 
 @pytest.mark.parametrize(

@@ -29,11 +29,16 @@ FADE = 0.3
 # So all of them are cooled away together, by a penalty that grows to this.
 FINAL_PENALTY = 2.0
 
-# A draft holds its cells more firmly, so the states' gains are multiplied; white noise oscillates at 12.
-# It also knows which of the patterns that the image lacks are harmless.
-# Its patterns' integrals get this many sweeps' worth of gain in all. More would wind up on targets that
-# the draft cannot meet, and wreck it.
-DRAFT_STIFFNESS, DRAFT_PENALTY, DRAFT_WINDING = 7, 1.0, 40
+# A draft holds its cells more firmly, so the states' gains are higher. Fine-grained images begin to
+# oscillate at one and a half times these. A sample with few free cells has a few grains, and only a far
+# harder push moves their edges.
+DRAFT_STATE_INTEGRAL_GAIN = 6.0
+DRAFT_STATE_PROPORTIONAL_GAIN = 20.0
+SMALL_SAMPLE, SMALL_SAMPLE_PUSH = 2000, 3
+
+# A draft knows which of the patterns that the image lacks are harmless. Its patterns' integrals get this
+# many sweeps' worth of gain in all: more would wind up on targets that it cannot meet, and wreck it.
+DRAFT_PENALTY, DRAFT_WINDING = 1.0, 40
 
 # Patterns with less than this share of the windows count as rare.
 RARE = 1e-5
@@ -86,7 +91,7 @@ class Steering:
         }
 
     def steer(self, sweep: int, sweeps: int) -> None:
-        settings = gains(sweep, sweeps, self._drafted)
+        settings = gains(sweep, sweeps, self._drafted, self._controller["free_cells"])
         self._backend.launch(steer.variant(), len(self._targets), **self._controller, **settings)
 
     def shares(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -98,15 +103,20 @@ class Steering:
         return found / max(1, found.sum()), wanted / max(1, wanted.sum())
 
 
-def gains(sweep: int, sweeps: int, drafted: bool) -> dict[str, int]:
+def gains(sweep: int, sweeps: int, drafted: bool, free_cells: int) -> dict[str, int]:
     """The controller's settings in a sweep, counted from 1, in fixed point."""
     elapsed = sweep / sweeps
-    patterns, states = (min(2, DRAFT_WINDING / sweeps), DRAFT_STIFFNESS) if drafted else (1, 1)
     settings = {
-        "pattern_integral_gain": patterns * PATTERN_INTEGRAL_GAIN * (1 - FADE * elapsed),
+        "pattern_integral_gain": PATTERN_INTEGRAL_GAIN * (1 - FADE * elapsed),
         "pattern_proportional_gain": PATTERN_PROPORTIONAL_GAIN,
-        "state_integral_gain": states * STATE_INTEGRAL_GAIN,
-        "state_proportional_gain": states * STATE_PROPORTIONAL_GAIN,
-        "penalty": (DRAFT_PENALTY if drafted else FINAL_PENALTY) * elapsed,
+        "state_integral_gain": STATE_INTEGRAL_GAIN,
+        "state_proportional_gain": STATE_PROPORTIONAL_GAIN,
+        "penalty": FINAL_PENALTY * elapsed,
     }
+    if drafted:
+        push = SMALL_SAMPLE_PUSH if free_cells < SMALL_SAMPLE else 1
+        settings["pattern_integral_gain"] *= min(2, DRAFT_WINDING / sweeps)
+        settings["state_integral_gain"] = push * DRAFT_STATE_INTEGRAL_GAIN
+        settings["state_proportional_gain"] = push * DRAFT_STATE_PROPORTIONAL_GAIN
+        settings["penalty"] = DRAFT_PENALTY * elapsed
     return {name: round(value * ONE) for name, value in settings.items()}

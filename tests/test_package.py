@@ -8,6 +8,7 @@ import zipfile
 
 import pytest
 import tifffile
+from benchmarks.measuring import cost
 
 import porosynth
 from tests.materials import ROOT
@@ -95,6 +96,11 @@ def test_the_thesiss_comparison_is_drawn(folder):
     ]
     assert len(subprocess.check_output(script).splitlines()) == 7
     assert (folder / "thesis.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_benchmark_does_not_count_its_own_memory():
+    ballast = b"x" * 400_000_000
+    assert 10 < cost("--version").megabytes < len(ballast) / 2e6
 
 
 def test_the_demo_leaves_a_sample_and_a_picture(folder):

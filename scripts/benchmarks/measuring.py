@@ -1,10 +1,8 @@
 """Times commands, and prints tables."""
 
 import json
-import os
 import subprocess
 import sys
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,17 +22,13 @@ def needed(reference: Path, name: str) -> Path:
 
 def cost(*arguments: str) -> Cost:
     """Of one whole porosynth command, from the start of its process to the end."""
-    start = time.perf_counter()
-    command = [sys.executable, "-m", "porosynth", *arguments]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
-        assert process.stdout
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(output)
-    return Cost(
-        time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    launcher = [sys.executable, "-I", "-S", str(Path(__file__).with_name("launch.py"))]
+    done = subprocess.run(
+        [*launcher, sys.executable, "-m", "porosynth", *arguments], capture_output=True, text=True
     )
+    if done.returncode:
+        sys.exit(done.stderr)
+    return Cost(*map(float, done.stdout.split()))
 
 
 def tool(script: Path, *arguments: str) -> dict[str, float]:

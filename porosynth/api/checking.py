@@ -16,6 +16,8 @@ from porosynth.hierarchy.annealing import anneal_draft
 from porosynth.hierarchy.draft.network import Network, layer_shapes
 from porosynth.hierarchy.grid import all_grey, free_blocks, refine
 from porosynth.hierarchy.kernels.blocks import states_at
+from porosynth.hierarchy.kernels.draft import draft
+from porosynth.hierarchy.kernels.moves import accept_draft, dissolve
 from porosynth.hierarchy.model import HierarchyModel, histograms_of
 from porosynth.hierarchy.sampling import kernels_for, synthesise
 from porosynth.hierarchy.steering import Steering
@@ -83,6 +85,7 @@ def _trial_sample(model: HierarchyModel, backend: Backend) -> NDArray[Any]:
 
 def _trial_drafts(model: HierarchyModel, backend: Backend) -> Iterator[NDArray[Any]]:
     """Of networks that are random, since a trained one may differ from one machine to another."""
+    backend.prepare([kernel.variant(states=n) for kernel in (draft, accept_draft, dissolve) for n in (2, 3)])
     for scale, histogram in enumerate(histograms_of(model)[:2]):
         shapes = layer_shapes(states_at(scale))
         words = (random_words((np.arange(prod(shape)), 0, 0, 0), key=1)[0].reshape(shape) for shape in shapes)

@@ -71,10 +71,11 @@ def anneal_draft(
     mesh = {"blocks": grid.blocks, "height": height, "width": width, "proposals": proposals, "seed": seed}
     mesh |= {"scale": grid.scale, "hidden": backend.upload(hidden_table(network))}
     strays = None if unseen is None else backend.upload(dissolving_table(unseen, states))
-    corrections = sweeps - 1
+    corrections, cold = sweeps - 1, backend.upload(output_table(network, states))
     for sweep, colours in enumerate([DRAFT_ORDER, *colour_orders(corrections, grid.scale, seed).tolist()]):
         heat = HEAT * max(0, 1 - sweep / corrections / HEATED) if sweep and sweeps > LONG else 0
-        mesh |= {"sweep": sweep + 1, "output": backend.upload(output_table(network, states, 1 + heat))}
+        output = backend.upload(output_table(network, states, 1 + heat)) if heat else cold
+        mesh |= {"sweep": sweep + 1, "output": output}
         for colour in colours:
             items, sums = len(free[colour]), whole if sweep else drafting[colour]
             moves = steering.arguments | {"free": free[colour]}

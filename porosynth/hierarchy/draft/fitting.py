@@ -7,7 +7,8 @@ from math import prod
 import numpy as np
 from numpy.typing import NDArray
 
-from porosynth.hierarchy.draft.network import Network, block_inputs, free_values, in_fixed_point, layer_shapes
+from porosynth.hierarchy.draft.network import Network, block_inputs, in_fixed_point, layer_shapes
+from porosynth.hierarchy.kernels.blocks import free_values
 
 Floats = NDArray[np.float32]
 

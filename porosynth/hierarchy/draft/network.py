@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from porosynth.hierarchy.kernels.blocks import COLOURS, GREY, every_block, is_free, unpack
+from porosynth.hierarchy.kernels.blocks import COLOURS, GREY, every_block, free_values, is_free, unpack
 from porosynth.hierarchy.kernels.draft import BLOCK_VALUES, NEIGHBOURS, UNIT_BITS, UNITS, WEIGHT_BITS
 
 # Two more values that a neighbour may have. The second arises in training alone.
@@ -33,11 +33,6 @@ class Network(NamedTuple):
 def layer_shapes(states: int) -> list[tuple[int, int]]:
     inputs = len(NEIGHBOURS) * block_inputs(states).shape[1]
     return [(inputs + 1, UNITS), (UNITS + 1, UNITS), (UNITS + 1, len(free_values(states)))]
-
-
-def free_values(states: int) -> NDArray[np.uint8]:
-    every = every_block(states)
-    return every[is_free(every)]
 
 
 def block_inputs(states: int) -> NDArray[np.int8]:

@@ -64,6 +64,12 @@ def is_free(blocks: NDArray[np.uint8]) -> NDArray[np.bool_]:
     return np.asarray((blocks != 0) & (blocks != FILLED))
 
 
+def free_values(states: int) -> NDArray[np.uint8]:
+    """The blocks that a grey parent may have, rising."""
+    every = every_block(states)
+    return every[is_free(every)]
+
+
 def window_patterns(cells: NDArray[np.uint8], states: int, spacing: int = 1) -> NDArray[np.uint16]:
     """The pattern of every 3×3 window along the first two axes, whose cells lie `spacing` apart."""
     one, two = spacing, 2 * spacing

@@ -11,7 +11,7 @@ from porosynth.hierarchy.kernels.blocks import (
     COLOURS,
     FILLED,
     GREY,
-    every_block,
+    free_values,
     is_free,
     patches,
     unpack,
@@ -30,8 +30,7 @@ def refine(
     items: I64, parents: U8Array, width: I64, blocks: U8Array, seed: U64, scale: U32, *, states: int
 ) -> None:
     """Make each cell of `parents` a block: frozen if it is a phase, and random if it is grey."""
-    every = every_block(states)
-    allowed = every[is_free(every)]
+    allowed = free_values(states)
     for top, bottom in _bands(*parents.shape):
         cells = unpack(parents[top:bottom])
         y, x = np.nonzero(cells == GREY)

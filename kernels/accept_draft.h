@@ -4,11 +4,10 @@
 #pragma once
 #include "moves.h"
 
-template <int N>
-INLINE void accept_blocks(const Grid grid, const u32* free, int live, const u32* proposals,
+INLINE void accept_blocks(const Grid grid, const u32* free, int live, const u64* proposals,
                           const i32* energies, u64* counts) {
-  const auto propose = [=](const u16(&)[3][3][LANES], int lane) INLINE_LAMBDA {
+  const auto propose = [=](const Patches&, int lane) INLINE_LAMBDA {
     return proposals[smaller(lane, live - 1)];
   };
-  try_moves<N>(grid, free, live, energies, counts, 0, propose);
+  try_moves(grid, free, live, energies, counts, 0, propose);
 }

@@ -20,11 +20,14 @@ INLINE u32 boltzmann_weight(u32 energy) {
 // State s with a probability proportional to 2^(-energy[s]).
 template <int N>
 INLINE u32 draw_state(const i32 (&energy)[N], u32 random) {
-  static_assert(N <= 3, "the weights must sum to less than 2^32");
+  constexpr int SHIFT = N <= 3 ? 0 : 2;
+  static_assert(N < 4 << SHIFT, "the weights must sum to less than 2^32");
   i32 lowest = energy[0];
   UNROLL for (int s = 1; s < N; s++) lowest = smaller(lowest, energy[s]);
   u32 cumulative[N], total = 0;
-  UNROLL for (int s = 0; s < N; s++) cumulative[s] = total += boltzmann_weight(u32(energy[s] - lowest));
+  UNROLL for (int s = 0; s < N; s++) {
+    cumulative[s] = total += boltzmann_weight(u32(energy[s] - lowest)) >> SHIFT;
+  }
   const u32 threshold = multiply_high(random, total);
   u32 state = 0;
   UNROLL for (int s = 0; s < N - 1; s++) state += threshold >= cumulative[s];

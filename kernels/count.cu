@@ -1,9 +1,9 @@
 #include "count.h"
 
-extern "C" __global__ void count(i64 items, u8* blocks, i64 height, i64 width, i64 rows, i64 columns,
-                                 u64* counts, u64* frozen, i64 shards) {
-  const i64 item = thread_item(), shard = thread_shard(shards);
+extern "C" __global__ void count(i64 items, u8* blocks, i64 depth, i64 height, i64 width, i64 slices,
+                                 i64 rows, i64 columns, u64* counts, u64* settled, i64 shards) {
+  const i64 item = thread_item();
   if (item >= items) return;
-  count_run<STATES>(item, {blocks, height, width, rows, columns}, counts + shard * Bins<STATES>::COUNT,
-                    frozen + shard * 16);
+  count_run(item, {blocks, {depth, height, width}, {slices, rows, columns}},
+            counts + thread_shard(shards) * BINS, settled + thread_shard(shards) * BINS);
 }

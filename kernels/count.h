@@ -1,42 +1,50 @@
 // Counts the patterns and states in the counted part of a grid.
 #pragma once
-#include "blocks.h"
+#include "windows.h"
 
-// Quads with a free block go into `counts`, as do all cells. The others can never change, and are one
-// of 16 kinds: `frozen` counts those, with the phases of their blocks as bits in reading order.
-template <int N>
-INLINE void count_run(i64 item, const Grid grid, u64* counts, u64* frozen) {
-  const Run run = run_of(item, grid.columns);
-  const u8* const upper = grid.blocks + run.y * grid.width;
-  const u8* const lower = grid.blocks + after(run.y, grid.height) * grid.width;
+// The windows that start in the first of these 2x2 (x2) blocks.
+INLINE void count_windows(const u32 (&group)[CELLS], u64* counts) {
+  for_each_window([&](auto window, int) INLINE_LAMBDA {
+    window.template for_each_pattern<LAYERS, 2, 2>(
+        [&](int z, int y, int x) INLINE_LAMBDA {
+          return window.digit(cell_of(group[z / 2 * 4 + y / 2 * 2 + x / 2], z % 2 * 4 + y % 2 * 2 + x % 2));
+        },
+        [&](int z, int y, int x, u32 pattern) INLINE_LAMBDA {
+          tally(counts + window.aligned(z, y, x) + pattern, 1);
+        });
+  });
+}
 
-  UNROLL for (int state = 0; state < N; state++) {
+// A group with a free block goes into `counts`, as do all cells. The others can never change, and go into
+// `settled`. Most are all one phase, and too many to count window by window: the bin of that state has them.
+INLINE void count_run(i64 item, const Grid grid, u64* counts, u64* settled) {
+  const Run run = run_of(item, grid.counted.y, grid.counted.x);
+  const Block* rows[2 * LAYERS];
+  UNROLL for (int k = 0; k < 2 * LAYERS; k++) {
+    rows[k] = grid.row(k / 2 ? after(run.z, grid.size.z) : run.z, k % 2 ? after(run.y, grid.size.y) : run.y);
+  }
+
+  UNROLL for (u32 state = 0; state < STATES; state++) {
     u32 cells = 0;
-    for (i64 x = run.begin; x < run.end; x++) {
-      UNROLL for (int child = 0; child < 4; child++) cells += cell_of(upper[x], child) == u32(state);
-    }
-    tally(counts + Bins<N>::FIRST_STATE + state, cells);
+    for (i64 x = run.begin; x < run.end; x++) cells += cells_with(rows[0][x], state);
+    tally(counts + FIRST_STATE + state, cells);
   }
 
-  i64 uniform = 0, uniform_ones = 0;  // Most quads of a fine scale: too many to tally one by one.
+  u64 uniform = 0;  // A byte for each phase.
   for (i64 x = run.begin; x < run.end; x++) {
-    const i64 right = after(x, grid.width);
-    const u16 a = upper[x], b = upper[right], c = lower[x], d = lower[right];
-    const u32 all = a | b << 8 | c << 16 | u32(d) << 24;
-    if (all == (a & 1u) * 0x55555555u) {
-      uniform++;
-      uniform_ones += a & 1;
-    } else if (is_free(a) || is_free(b) || is_free(c) || is_free(d)) {
-      const u16 quad[2][2][1] = {{{a}, {b}}, {{c}, {d}}};
-      u16 patterns[2][2][1];
-      find_patterns<N>(quad, patterns);
-      UNROLL for (int k = 0; k < 4; k++) {
-        tally(counts + Bins<N>::alignment(k / 2, k % 2) + patterns[k / 2][k % 2][0], 1);
-      }
-    } else {
-      tally(frozen + ((a & 1) | (b & 1) << 1 | (c & 1) << 2 | (d & 1) << 3), 1);
+    u32 group[CELLS], differences = 0;
+    UNROLL for (int k = 0; k < CELLS; k++) group[k] = rows[k / 2][k % 2 ? after(x, grid.size.x) : x];
+    const u32 first = cell_of(group[0], 0);
+    UNROLL for (int k = 0; k < CELLS; k++) differences |= group[k] ^ filled_with(first);
+    if (!differences && first != GREY) {
+      uniform += u64(1) << 8 * first;
+      continue;
     }
+    bool is_live = false;
+    UNROLL for (int k = 0; k < CELLS; k++) is_live |= is_free(group[k]);
+    count_windows(group, is_live ? counts : settled);
   }
-  tally(frozen, uniform - uniform_ones);
-  tally(frozen + 15, uniform_ones);
+  UNROLL for (int phase = 0; phase < PHASES; phase++) {
+    tally(settled + FIRST_STATE + phase, uniform >> 8 * phase & 0xFF);
+  }
 }

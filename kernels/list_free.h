@@ -3,12 +3,12 @@
 #pragma once
 #include "blocks.h"
 
-// Each colour has a cursor into `free`, a list of (y, x). A launch with no capacity only counts.
+// Each colour has a cursor into `free`, a list of (y, x) or (z, y, x). A launch with no capacity only counts.
 // The order within a colour varies from run to run, and changes no result.
-INLINE void list_free_run(i64 item, const u8* parents, i64 width, u64* cursors, u32* free, i64 capacity) {
-  const Run run = run_of(item, width);
-  const u8* const row = parents + run.y * width;
-  for (int colour = 0; colour < 4; colour++) {
+INLINE void list_free_run(i64 item, const Grid parents, u64* cursors, u32* free, i64 capacity) {
+  const Run run = run_of(item, parents.size.y, parents.size.x);
+  const Block* const row = parents.row(run.z, run.y);
+  for (int colour = 0; colour < CELLS; colour++) {
     u32 found = 0;
     for (i64 x = run.begin; x < run.end; x++) found += cell_of(row[x], colour) == GREY;
     if (!found) continue;
@@ -17,8 +17,10 @@ INLINE void list_free_run(i64 item, const u8* parents, i64 width, u64* cursors, 
     if (end > capacity) continue;
     // Writing every block and keeping only the free ones saves a branch that cannot be predicted.
     for (i64 x = run.begin; slot < end; x++) {
-      free[2 * slot] = u32(2 * run.y + colour / 2);
-      free[2 * slot + 1] = u32(2 * x + colour % 2);
+      u32* const place = free + AXES * slot;
+      if (AXES == 3) place[0] = u32(2 * run.z + colour / 4);
+      place[AXES - 2] = u32(2 * run.y + colour / 2 % 2);
+      place[AXES - 1] = u32(2 * x + colour % 2);
       slot += cell_of(row[x], colour) == GREY;
     }
   }

@@ -1,46 +1,70 @@
 // Metropolis moves of whole blocks, all of one colour, under the table of energies.
 #pragma once
 #include "boltzmann.h"
-#include "patches.h"
+#include "holding.h"
 
-// `propose(around, lane)` gives a block in its low byte, and 24 random bits above it. A move costs
+// Changes the `moving` lanes' cells in turn to those of `blocks`. For each change and each kind of window it
+// calls body(window, bins, lane, child, from, to).
+template <class Body>
+INLINE void walk_to(Patches patches, const u32 (&blocks)[LANES], const u8 (&moving)[LANES],
+                    const Body& body) {
+  NO_UNROLL for (int child = 0; child < CELLS; child++) {
+    u32 from[LANES], to[LANES], changes = 0;
+    u8 changed[LANES];
+    EACH_LANE {
+      from[lane] = cell_of(patches.own[lane], child), to[lane] = cell_of(blocks[lane], child);
+      changes |= changed[lane] = moving[lane] & (from[lane] != to[lane]);
+    }
+    if (!changes) continue;
+    Near near;
+    look_around(patches, child, near);
+    for_each_window([&](auto window, int) INLINE_LAMBDA {
+      Bins bins;
+      Holding<decltype(window)>::find(window, near, child, bins);
+      for_each_marked(changed, [&](int lane) INLINE_LAMBDA {
+        body(window, bins, lane, child, from[lane], to[lane]);
+      });
+    });
+    EACH_LANE set_cell(patches, lane, child, to[lane]);
+  }
+}
+
+// `propose(patches, lane)` gives a block in its low half, and 24 random bits in its high one. A move costs
 // `toll` beyond its change in energy. A block that has dissolved stays so.
-template <int N, class Propose>
+template <class Propose>
 INLINE void try_moves(const Grid grid, const u32* free, int live, const i32* energies, u64* counts, i32 toll,
                       const Propose& propose) {
-  u32 ys[LANES], xs[LANES], moves[LANES];
-  u16 around[3][3][LANES], old_blocks[LANES];
-  load_patches(grid, free, live, ys, xs, around);
-  EACH_LANE moves[lane] = propose(around, lane);
-
-  Patterns from, to;
-  u8 differs[LANES];
-  find_patterns<N>(around, from);
+  Patches patches;
+  load_patches(grid, free, live, patches);
+  u32 proposed[LANES], chances[LANES], outside[LANES];
+  i32 rises[LANES];
+  u8 moving[LANES];
   EACH_LANE {
-    old_blocks[lane] = around[1][1][lane];
-    around[1][1][lane] = moves[lane] & 0xFF;
-    differs[lane] = (lane < live) & (around[1][1][lane] != old_blocks[lane]) & is_free(old_blocks[lane]);
+    const u64 move = propose(patches, lane);
+    const u32 block = proposed[lane] = u32(move), old_block = patches.own[lane];
+    chances[lane] = move >> 32, outside[lane] = uncounted(grid, patches, lane), rises[lane] = toll;
+    moving[lane] = (lane < live) & (block != old_block) & is_free(old_block);
+    UNROLL for (u32 state = 0; state < STATES; state++) {
+      const i32 gained = cells_with(block, state) - cells_with(old_block, state);
+      rises[lane] += gained * energies[FIRST_STATE + state];
+    }
   }
-  find_patterns<N>(around, to);
 
-  for_each_marked(differs, [&](int lane) INLINE_LAMBDA {
-    const i32* const state_energies = energies + Bins<N>::FIRST_STATE;
-    const u32 block = around[1][1][lane], old_block = old_blocks[lane];
-    i32 rise = toll;
-    UNROLL for (int k = 0; k < 16; k++) {
-      const i32* const aligned = energies + Bins<N>::alignment(k / 4, k % 4);
-      rise += aligned[to[k / 4][k % 4][lane]] - aligned[from[k / 4][k % 4][lane]];
-    }
-    UNROLL for (int child = 0; child < 4; child++) {
-      rise += state_energies[cell_of(block, child)] - state_energies[cell_of(old_block, child)];
-    }
-    if (moves[lane] >> 8 >= boltzmann_weight(rise < 0 ? 0 : rise) >> 6) return;
-
-    grid.blocks[ys[lane] * grid.width + xs[lane]] = block;
-    recount<N>(grid, ys[lane], xs[lane], from, to, lane, counts);
-    if (ys[lane] >= grid.rows || xs[lane] >= grid.columns) return;
-    UNROLL for (u32 state = 0; state < N; state++) {
-      tally(counts + Bins<N>::FIRST_STATE + state, cells_with(block, state) - cells_with(old_block, state));
-    }
-  });
+  // The first pass weighs the moves, and the second counts those that are taken.
+  NO_UNROLL for (int pass = 0; pass < 2; pass++) {
+    const auto act = [&](auto window, const Bins& bins, int lane, int child, u32 from, u32 to) INLINE_LAMBDA {
+      using W = decltype(window);
+      if (pass) return recount(window, bins, lane, child, from, to, outside[lane], counts);
+      const u32 old_digit = window.digit(from), new_digit = window.digit(to);
+      i32 rise = 0;
+      UNROLL for (int k = 0; k < W::SIZE; k++) {
+        const u32 bin = bins[k][lane], place = Holding<W>::place_value(k);
+        rise += energies[bin + new_digit * place] - energies[bin + old_digit * place];
+      }
+      rises[lane] += rise;
+    };
+    walk_to(patches, proposed, moving, act);
+    EACH_LANE moving[lane] &= chances[lane] < boltzmann_weight(rises[lane] < 0 ? 0 : rises[lane]) >> 6;
+  }
+  store_blocks(grid, patches, patches.own, proposed, moving, outside, counts);
 }

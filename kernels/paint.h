@@ -1,20 +1,30 @@
-// Unpacks the finest scale into an image of labels, cropped to `columns` pixels a row.
+// Unpacks the finest scale into an image of labels, cropped to `rows` and `columns` of pixels.
 #pragma once
 #include "blocks.h"
 
 // A label is copied as its bits, so one kernel serves every type of a size. A run spans one row of pixels.
-template <int BYTES>
-INLINE void paint_run(i64 item, const u8* blocks, i64 width, u8* image, i64 columns, u64 label_0,
-                      u64 label_1) {
-  using Label = Unsigned<BYTES>;
-  const Run run = run_of(item, (columns + 1) / 2);
-  const u8* __restrict__ const row = blocks + run.y / 2 * width;
-  Label* __restrict__ const pixels = as<Label>(image) + run.y * columns;
-  const u8 left = run.y % 2 ? 0x10 : 0x01, right = left << 2;
+INLINE void paint_run(i64 item, const Grid grid, u8* image, i64 rows, i64 columns, const u64* labels) {
+  using Label = Unsigned<LABEL_BYTES>;
+  Label table[PHASES];
+  UNROLL for (int phase = 0; phase < PHASES; phase++) table[phase] = Label(labels[phase]);
+
+  const Run run = run_of(item, rows, (columns + 1) / 2);
+  const Block* __restrict__ const row = grid.row(run.z / 2, run.y / 2);
+  Label* __restrict__ const pixels = as<Label>(image) + (run.z * rows + run.y) * columns;
+  const int left = run.z % 2 * 4 + run.y % 2 * 2;
+  // Comparisons become vector instructions, which a look-up does not.
+  const auto label = [&](i64 x, int child) INLINE_LAMBDA {
+    const Block cell = row[x] & Block(CELL_MASK << CELL_BITS * child);
+    Label found = table[0];
+    UNROLL for (u32 phase = 1; phase < PHASES; phase++) {
+      found = cell == Block(phase << CELL_BITS * child) ? table[phase] : found;
+    }
+    return found;
+  };
   const i64 whole = smaller(run.end, columns / 2);
   for (i64 x = run.begin; x < whole; x++) {
-    pixels[2 * x] = row[x] & left ? Label(label_1) : Label(label_0);
-    pixels[2 * x + 1] = row[x] & right ? Label(label_1) : Label(label_0);
+    pixels[2 * x] = label(x, left);
+    pixels[2 * x + 1] = label(x, left + 1);
   }
-  if (whole < run.end) pixels[2 * whole] = row[whole] & left ? Label(label_1) : Label(label_0);
+  if (whole < run.end) pixels[2 * whole] = label(whole, left);
 }

@@ -6,6 +6,7 @@ using u8 = unsigned char;
 using u16 = unsigned short;
 using u32 = unsigned int;
 using u64 = unsigned long long;
+using i16 = short;
 using i32 = int;
 using i64 = long long;
 
@@ -21,6 +22,8 @@ template <int BYTES> using Unsigned = typename UnsignedOfSize<BYTES>::Type;
 #define EACH_LANE for (int lane = 0; lane < LANES; lane++)
 
 // UNROLL_ON_GPU is for a long loop over an array, which a GPU keeps in registers only if it is unrolled.
+// UNROLL_ON_CPU is for one whose body is short in vectors, and long in a GPU's scalars.
+// `afresh` keeps a GPU's compiler from computing ahead, from this value, more than its registers hold.
 // STAY_SCALAR keeps a loop of table look-ups from being vectorised: plain loads beat both the gather
 // instructions and GCC's stand-in for them.
 //
@@ -35,9 +38,15 @@ template <int BYTES> using Unsigned = typename UnsignedOfSize<BYTES>::Type;
 #define INLINE_LAMBDA
 #define UNROLL _Pragma("unroll")
 #define UNROLL_ON_GPU UNROLL
+#define NO_UNROLL _Pragma("unroll 1")
+#define UNROLL_ON_CPU NO_UNROLL
 #define STAY_SCALAR
 constexpr int LANES = 1;
 
+INLINE u32 afresh(u32 value) {
+  asm volatile("" : "+r"(value));
+  return value;
+}
 INLINE i64 thread_item() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
 INLINE i64 thread_shard(i64 shards) { return blockIdx.x % u32(shards); }
 INLINE u64 claim(u64* cursor, u64 slots) { return atomicAdd(cursor, slots); }
@@ -58,11 +67,14 @@ INLINE void for_each_marked(const u8 (&marks)[LANES], const Body& body) {
 
 #define INLINE inline __attribute__((always_inline))
 #define INLINE_LAMBDA __attribute__((always_inline))
-#define UNROLL _Pragma("GCC unroll 16")
-#define UNROLL_ON_GPU _Pragma("GCC unroll 1")
+#define UNROLL _Pragma("GCC unroll 32")
+#define NO_UNROLL _Pragma("GCC unroll 1")
+#define UNROLL_ON_GPU NO_UNROLL
+#define UNROLL_ON_CPU UNROLL
 #define STAY_SCALAR __asm__ volatile("")
 constexpr int LANES = 32;
 
+INLINE u32 afresh(u32 value) { return value; }
 INLINE u64 claim(u64* cursor, u64 slots) { return __atomic_fetch_add(cursor, slots, __ATOMIC_RELAXED); }
 INLINE void tally(u64* counter, i64 change) { *counter += u64(change); }
 INLINE void move_count(u64* counts, u32 from, u32 to) {
@@ -109,9 +121,15 @@ INLINE Wide multiply_low_half(Wide a, u32 b) { return u64(u32(a)) * b; }
 #if defined(__AVX2__) && !defined(__CUDACC__)
 using Vector = i32 __attribute__((vector_size(32)));
 using Unsigneds = u32 __attribute__((vector_size(32), aligned(4)));
-INLINE Vector dot_pairs(Vector a, i32 b) {
+INLINE Vector dot_pairs(Vector a, Vector b) {
   using Shorts = short __attribute__((vector_size(32)));
-  return __builtin_ia32_pmaddwd256(Shorts(a), Shorts(Vector{} + b));
+  return __builtin_ia32_pmaddwd256(Shorts(a), Shorts(b));
+}
+INLINE Vector dot_pairs(Vector a, i32 b) { return dot_pairs(a, Vector{} + b); }
+INLINE i32 sum_of(Vector a) {
+  a += Vector{a[4], a[5], a[6], a[7], a[0], a[1], a[2], a[3]};
+  a += Vector{a[2], a[3], a[0], a[1], a[6], a[7], a[4], a[5]};
+  return a[0] + a[1];
 }
 template <class T>
 INLINE T in_register(T value) {
@@ -122,6 +140,7 @@ INLINE T in_register(T value) {
 using Vector = i32;
 using Unsigneds = u32;
 INLINE Vector dot_pairs(Vector a, i32 b) { return short(a) * short(b) + (a >> 16) * (b >> 16); }
+INLINE i32 sum_of(Vector a) { return a; }
 template <class T>
 INLINE T in_register(T value) {
   return value;

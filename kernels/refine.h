@@ -3,27 +3,30 @@
 #include "blocks.h"
 #include "philox.h"
 
-// Uniform over the blocks that a grey parent may have. Read as digits, the two that it may not have
-// are 0000 and 1111.
-template <int N>
+// Uniform over the blocks that a grey parent may have. Read as digits, those that it may not have are
+// multiples of 11...1.
 INLINE u32 random_block(u32 random) {
-  u32 digits = 1 + multiply_high(random, N * N * N * N - 2);
-  digits += digits >= 1 + N + N * N + N * N * N;
-  return block_of<N>(digits);
+  u32 ones = 0;
+  UNROLL for (int child = 0; child < CELLS; child++) ones = ones * STATES + 1;
+  u32 digits = multiply_high(random, ones * (STATES - 1) + 1 - PHASES);
+  UNROLL for (u32 phase = 0; phase < PHASES; phase++) digits += digits >= phase * ones;
+  return block_of<STATES>(digits);
 }
 
-// `width` is that of the parents. One draw serves the four cells of a parent block.
-template <int N>
-INLINE void refine_run(i64 item, const u8* parents, i64 width, u8* blocks, u64 seed, u32 scale) {
-  const Run run = run_of(item, width);
+// The size is that of the parents. One draw serves a layer of a parent block's cells.
+INLINE void refine_run(i64 item, const Grid parents, u8* blocks, u64 seed, u32 scale) {
+  const Run run = run_of(item, parents.size.y, parents.size.x);
+  const Grid children{blocks, {LAYERS * parents.size.z, 2 * parents.size.y, 2 * parents.size.x}, {}};
   for (i64 x = run.begin; x < run.end; x++) {
-    const u32 parent = parents[run.y * width + x];
-    u32 random[4] = {u32(x), u32(run.y), 0, scale};
-    if (parent & filled_with(GREY)) encrypt(random, seed);
-    UNROLL for (int child = 0; child < 4; child++) {
-      const u32 state = cell_of(parent, child);
-      blocks[(2 * run.y + child / 2) * 2 * width + 2 * x + child % 2] =
-          state == GREY ? random_block<N>(random[child]) : filled_with(state);
+    const u32 parent = parents.row(run.z, run.y)[x];
+    UNROLL for (int layer = 0; layer < LAYERS; layer++) {
+      u32 random[4] = {u32(x), u32(run.y), 0, stream_of(scale, run.z, layer)};
+      if (is_free(parent)) encrypt(random, seed);
+      UNROLL for (int k = 0; k < 4; k++) {
+        const u32 state = cell_of(parent, 4 * layer + k);
+        children.row(2 * run.z + layer, 2 * run.y + k / 2)[2 * x + k % 2] =
+            state == GREY ? random_block(random[k]) : filled_with(state);
+      }
     }
   }
 }

@@ -10,9 +10,9 @@ constexpr int GAIN_BITS = 16;
 constexpr i64 ONE = 1 << GAIN_BITS;
 constexpr i64 INTEGRAL_LIMIT = 12 * ONE;
 
-// For a state that the scale should not have at all. It outweighs any nine patterns, since one stray cell
-// of a phase at a coarse scale would freeze into a large false grain.
-constexpr i64 FORBIDDEN = 512 * ONE;
+// For a state that the scale should not have at all. It outweighs all of a cell's patterns, since one
+// stray cell of a phase at a coarse scale would freeze into a large false grain.
+constexpr i64 FORBIDDEN = 8192 * ONE;
 
 struct Controller {
   i64 cushion;     // Added to a pattern's count and target, so that rare patterns steer gently.

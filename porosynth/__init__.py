@@ -18,9 +18,9 @@ from porosynth.api.training import train
 from porosynth.api.translating import translate
 from porosynth.errors import PorosynthError
 from porosynth.hierarchy.model import HierarchyModel
+from porosynth.io.outputs import write_image
 from porosynth.io.pixel_size import PixelSize
 from porosynth.io.tiff_reader import read_image
-from porosynth.io.tiff_writer import write_image
 from porosynth.mrf.control import Annealing
 from porosynth.mrf.evaluation import Evaluation
 from porosynth.mrf.field import RandomField

@@ -50,3 +50,12 @@ def sides_of(size: Any) -> tuple[int, ...]:
     else:
         sides = list(size) if np.iterable(size) else [size]
     return tuple(whole("size", side, 1, LONGEST_SIDE) for side in sides)
+
+
+def shape_of(size: Any, axes: int, *other_axes: int) -> tuple[int, ...]:
+    """One number is for each of the model's `axes`."""
+    sides = sides_of(size)
+    if len(sides) not in (1, axes, *other_axes):
+        way = "1000x3000" if axes == 2 else "200x300x400, or 1x300x400 for one slice"
+        raise PorosynthError(f"the size {size!r} has {len(sides)} axes, and the model has {axes}. Try {way}.")
+    return sides * axes if len(sides) == 1 else sides

@@ -11,7 +11,7 @@ import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks import fields, hierarchy, maps
+from benchmarks import fields, hierarchy, maps, volumes
 
 import porosynth
 
@@ -19,6 +19,8 @@ PARTS = {
     "speed": hierarchy.speed,
     "fidelity": hierarchy.fidelity,
     "likeness": hierarchy.likeness,
+    "volume-speed": volumes.speed,
+    "volume-fidelity": volumes.fidelity,
     "fields": fields.speed,
     "maps": maps.restoration,
     "translation": maps.translation,

@@ -15,6 +15,14 @@ def blobs(shape=(160, 160), sigma=2.0, porosity=0.3, seed=0):
     return (field > np.quantile(field, porosity)).astype(np.uint8)
 
 
+def grains(shape, phases, sigma=2.0):
+    """Each cell has the number of the highest of several Gaussian random fields."""
+    fields = (np.random.default_rng(seed).normal(size=shape) for seed in range(phases))
+    return np.argmax([ndimage.gaussian_filter(each, sigma, mode="wrap") for each in fields], axis=0).astype(
+        np.uint8
+    )
+
+
 def interface_density(image, axis):
     return (np.diff(image, axis=axis) != 0).mean()
 

@@ -37,7 +37,9 @@ def test_a_wheel_built_from_the_source_archive_runs_outside_the_checkout(folder,
 def test_heavy_packages_wait_until_they_are_used():
     program = "import sys, porosynth.cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert not {"skimage", "scipy", "cupy", "edt", "tifffile", "imagecodecs", "matplotlib"} & set(loaded)
+    assert not {"skimage", "scipy", "cupy", "edt", "tifffile", "imagecodecs", "matplotlib", "pyamg"} & set(
+        loaded
+    )
 
 
 @pytest.mark.parametrize("layer", LAYERS)
@@ -76,7 +78,15 @@ def test_docstring_examples_run(folder, image, name):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/api.md", "docs/fields.md", "docs/maps.md", "docs/meshes.md", "docs/compare.md"],
+    [
+        "README.md",
+        "docs/api.md",
+        "docs/fields.md",
+        "docs/maps.md",
+        "docs/meshes.md",
+        "docs/compare.md",
+        "docs/volumes.md",
+    ],
 )
 def test_the_python_in_the_docs_runs(folder, page):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)

@@ -11,15 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from porosynth._version import __version__
 from porosynth.api.resources import check_memory, seed_or_fresh
-from porosynth.api.sampling import parse_size
-from porosynth.arguments import one_of, unused, whole
+from porosynth.arguments import one_of, shape_of, unused, whole
 from porosynth.backends.base import BackendUnavailableError
 from porosynth.errors import PorosynthError
 from porosynth.hierarchy.training import SMALLEST_SIDE
 from porosynth.io import tiff_writer
 from porosynth.io.files import PathLike, check_output
 from porosynth.io.grids import is_path, read_grid
-from porosynth.io.labels import two_labels
+from porosynth.io.labels import common_labels, listed
 from porosynth.io.text import number_in
 from porosynth.thesis.annealer import ENERGIES, SAMPLERS, Method, compiled_sweep
 from porosynth.thesis.hierarchies import (
@@ -81,7 +80,8 @@ def anneal(
     >>> bool(abs(new.mean() - image.mean()) < 0.05)
     True
     """
-    shape, seed = parse_size(size), seed_or_fresh(seed)
+    rows, columns = shape_of(size, 2)
+    shape, seed = (rows, columns), seed_or_fresh(seed)
     if one_of("energy", energy, *ENERGIES) == "histogram":
         unused("--energy histogram", reach=reach)
     if one_of("hierarchy", hierarchy, *HIERARCHIES) != "frozen":
@@ -97,7 +97,12 @@ def anneal(
             f"{read.name} is {' × '.join(map(str, read.pixels.shape))} pixels. "
             f"Give a 2D image of at least {SMALLEST_SIDE} a side."
         )
-    labels = two_labels([read])
+    labels = common_labels([read])
+    if len(labels) > 2:
+        raise PorosynthError(
+            f"{read.name} has {len(labels)} labels ({listed(labels)}), and the thesis's methods take two.\n"
+            "Merge them into two, or use porosynth train."
+        )
     levels = training_levels((read.pixels == labels[1]).view(np.uint8), hierarchy, shape)
     check_memory(f"a sample of {shape[0]} × {shape[1]}", _BYTES_PER_CELL * prod(padded_sides(levels, shape)))
     try:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from dataclasses import replace
 from math import prod
 from typing import Any, Literal, NamedTuple
 
@@ -12,15 +13,9 @@ from porosynth.api.training import train
 from porosynth.backends.base import Backend, BackendUnavailableError
 from porosynth.backends.choice import NAMES, WrongAnswerError, start_backend
 from porosynth.backends.philox import random_words
-from porosynth.hierarchy.annealing import anneal_draft
 from porosynth.hierarchy.draft.network import Network, layer_shapes
-from porosynth.hierarchy.grid import all_grey, free_blocks, refine
-from porosynth.hierarchy.kernels.blocks import states_at
-from porosynth.hierarchy.kernels.draft import draft
-from porosynth.hierarchy.kernels.moves import accept_draft, dissolve
-from porosynth.hierarchy.model import HierarchyModel, histograms_of
+from porosynth.hierarchy.model import Drafts, HierarchyModel, histograms_of
 from porosynth.hierarchy.sampling import kernels_for, synthesise
-from porosynth.hierarchy.steering import Steering
 from porosynth.mrf.field import RandomField, potentials_of
 from porosynth.mrf.mesh.conditioning import MeshChain
 from porosynth.mrf.neighbourhood import Sphere
@@ -79,26 +74,26 @@ def _trial_sample(model: HierarchyModel, backend: Backend) -> NDArray[Any]:
     backend.prepare(kernels_for(model))
     image = synthesise(model, _SHAPE, seed=1, effort=1.0, backend=backend, progress=lambda share: None)
     return np.concatenate(
-        [backend.download(image).ravel(), *_trial_drafts(model, backend), *_trial_grids(backend)]
+        [backend.download(image).ravel(), *_trial_hierarchies(backend), *_trial_grids(backend)]
     )
 
 
-def _trial_drafts(model: HierarchyModel, backend: Backend) -> Iterator[NDArray[Any]]:
-    """Of networks that are random, since a trained one may differ from one machine to another."""
-    backend.prepare([kernel.variant(states=n) for kernel in (draft, accept_draft, dissolve) for n in (2, 3)])
-    for scale, histogram in enumerate(histograms_of(model)[:2]):
-        shapes = layer_shapes(states_at(scale))
-        words = (random_words((np.arange(prod(shape)), 0, 0, 0), key=1)[0].reshape(shape) for shape in shapes)
-        network = Network(*((layer % 256 - 128).astype(np.int16) for layer in words))
-        parent = all_grey((256, 384), scale + 1, backend)
-        grid, free = refine(parent, seed=1, backend=backend), free_blocks(parent, backend)
-        steering = Steering(grid, free, histogram, (256, 384), backend, drafted=True)
-        unseen = histogram.patterns == 0
-        for _ in anneal_draft(
-            grid, free, steering, network, sweeps=3, unseen=unseen, seed=1, backend=backend
-        ):
-            pass
-        yield backend.download(grid.blocks).ravel()
+def _trial_hierarchies(backend: Backend) -> Iterator[NDArray[Any]]:
+    """An image and a volume, with drafts that are random: a trained one may differ between machines."""
+    speckless = _discs((64, 64)).repeat(3, axis=0).repeat(3, axis=1)
+    for image, shape in ((speckless, (130, 200)), (_discs((56, 56, 56)), (20, 30, 40))):
+        model = train(image, draft=False)
+        networks = {}
+        for scale, histogram in enumerate(histograms_of(model)[:2]):
+            shapes = layer_shapes(histogram.layout)
+            words = (
+                random_words((np.arange(prod(each)), 0, 0, 0), key=1)[0].reshape(each) for each in shapes
+            )
+            networks[scale] = Network(*((layer % 256 - 128).astype(np.int16) for layer in words))
+        model = replace(model, _drafts=Drafts(networks, ()))
+        backend.prepare(kernels_for(model))
+        new = synthesise(model, shape, seed=1, effort=0.1, backend=backend, progress=lambda share: None)
+        yield backend.download(new).ravel()
 
 
 def _trial_grids(backend: Backend) -> Iterator[NDArray[Any]]:
@@ -123,10 +118,14 @@ def _verdict(backend: Backend, image: NDArray[Any], fault: str) -> CheckResult:
     return CheckResult(backend.name, "passed", f"sample {digest} on {backend.describe()}")
 
 
-def _discs() -> NDArray[Any]:
-    """Overlapping discs, the same on every machine."""
-    y, x = np.indices((192, 192))
-    image = np.zeros(y.shape, np.uint8)
-    for centre_y, centre_x, radius, _ in random_words((np.arange(400), 0, 0, 0), key=0).T:
-        image[(y - centre_y % 192) ** 2 + (x - centre_x % 192) ** 2 < 9 + radius % 40] = 1
+def _discs(shape: tuple[int, ...] = (192, 192)) -> NDArray[Any]:
+    """Overlapping discs or balls, the same on every machine."""
+    places, image = np.indices(shape, sparse=True), np.zeros(shape, np.uint8)
+    for *centre, size in random_words(
+        (np.arange(400 if len(shape) == 3 else prod(shape) // 150), 0, 0, 0), key=0
+    ).T:
+        squares = sum(
+            (along - at % side) ** 2 for along, at, side in zip(places, centre, shape, strict=False)
+        )
+        image[squares < 30 + size % 40] = 1
     return image

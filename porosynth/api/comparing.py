@@ -2,25 +2,31 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from math import prod
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from porosynth.api.resources import threads_or_all
+from porosynth.api.resources import check_memory, threads_or_all
 from porosynth.backends.machine import free_memory
 from porosynth.errors import PorosynthError
 from porosynth.io.files import PathLike, check_output, whole_file
 from porosynth.io.grids import is_path, read_grid
-from porosynth.io.labels import distinct_values, listed
+from porosynth.io.labels import distinct_values, listed, numbered, pore_among
 from porosynth.io.tiff_reader import Image
 from porosynth.mrf.legend import MOST_CLASSES
-from porosynth.stats.comparison import SMALLEST_SIDE, TILE_BYTES, Pieces, compare_images
+from porosynth.stats.comparison import SMALLEST_SIDE, TILE_BYTES, compare_images
 from porosynth.stats.report import as_page
+from porosynth.stats.transport import BYTES_PER_CELL
+from porosynth.stats.windows import Pieces, Transport, common_window
 
 log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
+
+# The longest side of a window in which conduction is solved, and the most windows of an image.
+_QUICK, _THOROUGH = (128, 4), {2: (1024, 8), 3: (200, 8)}
 
 
 def compare(
@@ -28,6 +34,8 @@ def compare(
     samples: PathLike | ArrayLike | Sequence[PathLike | ArrayLike],
     *,
     slices: bool = False,
+    transport: bool | None = None,
+    pore: float | None = None,
     output: PathLike | None = None,
     threads: int | None = None,
     progress: Callable[[float], None] | None = None,
@@ -42,6 +50,11 @@ def compare(
         They may have any sizes.
     slices : bool
         Take each stack as separate 2D images.
+    transport : bool, optional
+        Whether to solve for the formation factor and the tortuosity. By default that is done for volumes, in
+        a few small windows. True takes more and larger ones, and minutes, and takes 2D images too.
+    pore : number, optional
+        The label of the phase that conducts. By default the lower of two, or each of three or more.
     output : path, optional
         Where to write a report, as one HTML page.
     threads, progress
@@ -70,9 +83,18 @@ def compare(
     labels = _common_labels(images)
     pieces = [_numbered(image.pixels, labels, slices) for image in images]
 
-    workers = max(1, min(threads, free_memory() // TILE_BYTES))
-    parts, phases = compare_images(
-        pieces[0], pieces[1:], len(labels), workers, progress or (lambda share: None)
+    solved, need = None, TILE_BYTES
+    conducting = range(len(labels)) if pore is None and len(labels) > 2 else [pore_among(labels, pore)]
+    if transport or (transport is None and pieces[0][0].ndim == 3):
+        side, most = _THOROUGH[pieces[0][0].ndim] if transport else _QUICK
+        solved = Transport(conducting, common_window(pieces, side), most)
+        share = max(float((each[0] == phase).mean()) for each in pieces for phase in conducting)
+        solving = round(BYTES_PER_CELL * share * prod(solved.window))
+        check_memory("solving for conduction, which --no-transport leaves out,", solving)
+        need = max(need, solving)
+    workers = max(1, min(threads, free_memory() // need))
+    parts, (*phases, whole) = compare_images(
+        pieces[0], pieces[1:], len(labels), solved, workers, progress or (lambda share: None)
     )
     about = [{"name": image.name, "shape": list(image.pixels.shape)} for image in images]
     comparison = {
@@ -80,6 +102,8 @@ def compare(
         "reference": about[0],
         "samples": about[1:],
         "parts": parts,
+        "transport": solved and {"window": list(solved.window), "most_windows": solved.most},
+        "figures": whole["figures"],
         "phases": [{"label": _as_number(label)} | phase for label, phase in zip(labels, phases, strict=True)],
     }
     if output is not None:
@@ -142,7 +166,5 @@ def _as_number(label: Any) -> float:
 
 
 def _numbered(pixels: NDArray[Any], labels: NDArray[Any], slices: bool) -> Pieces:
-    phases = np.zeros(pixels.shape, np.uint8)
-    for phase, label in enumerate(labels.tolist()[1:], start=1):
-        phases += (pixels == label) * np.uint8(phase)
+    phases = numbered(pixels, labels)
     return list(phases.reshape(-1, *phases.shape[-2:])) if slices else [phases]

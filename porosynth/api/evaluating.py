@@ -12,6 +12,7 @@ from porosynth.api.simulating import is_periodic
 from porosynth.io import tiff_writer
 from porosynth.io.files import PathLike, check_output
 from porosynth.io.grids import is_path, read_grid
+from porosynth.io.outputs import write_image
 from porosynth.mrf.evaluation import Evaluation, evaluate_grid
 from porosynth.mrf.factors import NO_JOINT, factors_on, is_symmetric
 from porosynth.mrf.field import RandomField, potentials_of
@@ -70,6 +71,6 @@ def evaluate(
     found = evaluate_grid(factors, grid, periodic=periodic)
     if output is not None:
         pages = found.probabilities.reshape(-1, *shape[1:]).astype(np.float32)
-        tiff_writer.write_image(output, pages, pixel_size=read.pixel_size)
+        write_image(output, pages, pixel_size=read.pixel_size)
     sides = getattr(image, "shape", None) or (read.pixels if is_path(image) else np.asarray(image)).shape
     return found._replace(probabilities=found.probabilities.reshape(field.facies, *sides))

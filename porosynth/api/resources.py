@@ -29,12 +29,13 @@ def threads_or_all(threads: int | None) -> int:
     return whole("number of threads", granted_cpus() if threads is None else threads, 1, MOST_THREADS)
 
 
-def check_memory(what: str, need: int, free_on_gpu: int | None = None) -> None:
+def check_memory(what: str, need: int, free_on_gpu: int | None = None, way: str = "") -> None:
     free, name, other_way = free_on_gpu, "GPU memory", ", use --backend cpu"
     if free is None:
         free, name, other_way = free_memory(), "memory", ""
     if need > free:
         raise PorosynthError(
             f"{what} needs at least {readable_size(need)} of {name}, and "
-            f"{readable_size(free)} is free.\nAsk for a smaller size{other_way}, or use a larger machine."
+            f"{readable_size(free)} is free.\n"
+            f"Ask for a smaller size{way}{other_way}, or use a larger machine."
         )

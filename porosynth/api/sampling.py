@@ -1,31 +1,22 @@
 """``sample``."""
 
-import logging
 from collections.abc import Callable
-from math import prod
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from porosynth.api.drawing import draw, provenance, sides_for
 from porosynth.api.loading import Model, as_model
 from porosynth.api.observations import Coordinates, Size, classified, read_observations
-from porosynth.api.resources import SPARE_BYTES, check_memory, checked_effort, seed_or_fresh, threads_or_all
-from porosynth.arguments import sides_of, unused
-from porosynth.backends.choice import open_backend
-from porosynth.errors import PorosynthError
-from porosynth.hierarchy import sampling
-from porosynth.hierarchy.model import HierarchyModel, free_shares, histograms_of
-from porosynth.hierarchy.picture import Recorder
-from porosynth.io import tiff_writer
-from porosynth.io.arrays import as_image
-from porosynth.io.files import PathLike, check_output
+from porosynth.api.resources import checked_effort, seed_or_fresh, threads_or_all
+from porosynth.api.synthesising import synthesise
+from porosynth.arguments import shape_of, unused
+from porosynth.hierarchy.model import HierarchyModel
+from porosynth.io.files import PathLike
 from porosynth.io.grids import is_path
+from porosynth.io.outputs import check_image_output, write_output
 from porosynth.io.plots import check_plot
 from porosynth.mrf.legend import legend_of
-
-log = logging.getLogger(__name__)
 
 
 def sample(
@@ -49,11 +40,12 @@ def sample(
     Parameters
     ----------
     model : HierarchyModel, PairModel, MeshModel or path
-    size : int, (rows, columns), or text such as "1000x3000"
+    size : int, (rows, columns), (slices, rows, columns), or text such as "1000x3000"
         One number is for every axis of the model. By default, that of `hard`. A hierarchy's sample is
-        periodic if each side is a multiple of ``2 ** (model.scales + 1)``.
+        periodic if each side is a multiple of ``2 ** (model.scales + 1)``. A hierarchy of 2D images
+        takes three sides too, and then assumes that the material is isotropic.
     output : path, optional
-        Where to write the sample too, as a TIFF with the pixel size, seed and model hash in it.
+        Where to write the sample too, in a format of `write_image`, with the seed and the model's hash.
     plot : path, optional
         For a hierarchy: a PNG, SVG or PDF of each scale, its share of free cells and its energy.
     hard : array or path, optional
@@ -102,8 +94,8 @@ def sample(
         unused("a hierarchy", hard=hard)
         if plot is not None:
             check_plot(plot, inputs)
-        return _synthesise(
-            model, parse_size(size), output, plot, inputs, seed, effort, backend, threads, report
+        return synthesise(
+            model, shape_of(size, model.axes, 3), output, plot, inputs, seed, effort, backend, threads, report
         )
 
     unused("a model that is no hierarchy", plot=plot)
@@ -112,73 +104,11 @@ def sample(
     sides = sides or sides_for(model, read and read.known.shape)
     known = classified(read, legend_of(model)) if read else None
     if output is not None:
-        check_output(output, tiff_writer.SUFFIXES, inputs=inputs)
+        check_image_output(output, inputs, sides, model.labels.dtype)
     pixels, image = draw(
         model, sides, known, seed=seed, effort=effort, backend=backend, threads=threads, progress=report
     )
     if output is not None:
         pixel_size = (read and read.pixel_size) or model.pixel_size
-        tiff_writer.write_tiff(output, pixels, pixel_size, provenance(model, seed, effort), threads=threads)
+        write_output(output, pixels, pixel_size, provenance(model, seed, effort), threads=threads)
     return image
-
-
-def _synthesise(
-    model: HierarchyModel,
-    shape: sampling.Shape,
-    output: PathLike | None,
-    plot: PathLike | None,
-    inputs: list[PathLike],
-    seed: int,
-    effort: float,
-    backend: str,
-    threads: int,
-    progress: Callable[[float], None],
-) -> Any:
-    # What can be refused without a backend is refused before one is compiled.
-    what = f"a sample of {shape[0]} × {shape[1]}"
-    image_bytes = prod(shape) * model.labels.itemsize + SPARE_BYTES
-    if output is not None or backend != "cuda":
-        check_memory(what, image_bytes)
-    if output is not None:
-        check_output(output, tiff_writer.SUFFIXES, inputs=inputs, size=_file_bytes(model, shape))
-
-    with open_backend(backend, sampling.kernels_for(model), threads=threads) as engine:
-        check_memory(what, image_bytes + sampling.working_bytes(model, shape), engine.free_device_memory())
-        log.info("Sampling with seed %d on the %s backend (%s).", seed, engine.name, engine.describe())
-        recorder = Recorder(shape, model.scales, engine)
-        watch = None if plot is None else recorder.watch
-        image = sampling.synthesise(
-            model, shape, seed=seed, effort=effort, backend=engine, progress=progress, watch=watch
-        )
-        if backend != "cuda":
-            image = engine.download(image)
-    if output is not None:
-        pixels = as_image(image, "the sample")
-        fields = provenance(model, seed, effort) | _about_pores(model, pixels)
-        tiff_writer.write_tiff(output, pixels, model.pixel_size, fields, threads=threads)
-    if plot is not None:
-        recorder.draw(plot, model.drafted_scales)
-    return image
-
-
-def parse_size(size: Any) -> sampling.Shape:
-    sides = sides_of(size)
-    if len(sides) not in (1, 2):
-        raise PorosynthError(f"the size {size!r} has {len(sides)} axes, and the model has 2. Try 1000x3000.")
-    return sides[0], sides[-1]
-
-
-def _file_bytes(model: HierarchyModel, shape: sampling.Shape) -> int:
-    """About the file's size: a bit a pixel uncompressed, and else half a byte for each free pixel."""
-    bytes_per_pixel = 1 / 8 if model.labels.dtype == np.bool_ else free_shares(histograms_of(model))[0] / 2
-    return round(prod(shape) * bytes_per_pixel)
-
-
-def _about_pores(model: HierarchyModel, pixels: NDArray[Any]) -> dict[str, object]:
-    bands = np.array_split(pixels, 1 + min(len(pixels), pixels.size >> 20))
-    pores = sum(np.count_nonzero(band == model.pore) for band in bands)
-    return {
-        "pore": model.pore,
-        "porosity": f"{pores / pixels.size:.6f}",
-        "periodic": str(sampling.padded_shape(model, pixels.shape) == pixels.shape).lower(),
-    }

@@ -4,30 +4,22 @@ import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from porosynth.api.fitting import maps_of, train_mesh, train_pairs
+from porosynth.api.learning import common_pixel_size, train_hierarchy
 from porosynth.api.loading import KINDS, Model
-from porosynth.api.observations import Classes, Coordinates, Observations, Size, read_observations
+from porosynth.api.observations import Classes, Coordinates, Size, read_observations
 from porosynth.api.resources import threads_or_all
 from porosynth.arguments import one_of, unused
 from porosynth.errors import PorosynthError
-from porosynth.hierarchy.draft.learning import learn_drafts
-from porosynth.hierarchy.model import Drafts, HierarchyModel
-from porosynth.hierarchy.training import SMALLEST_SIDE, learn_histograms
 from porosynth.io import model_file
 from porosynth.io.arrays import as_image, as_pixel_size
 from porosynth.io.files import PathLike, check_output
 from porosynth.io.grids import is_path
-from porosynth.io.labels import listed, segment, two_labels
-from porosynth.io.pixel_size import PixelSize
 from porosynth.io.tiff_reader import Image, read_tiff
 
 log = logging.getLogger(__name__)
-
-# The share of a hierarchy's training that its histograms take, roughly.
-_COUNTING = 0.05
 
 
 def train(
@@ -37,8 +29,10 @@ def train(
     kind: str = "hierarchy",
     pore: float | None = None,
     slices: bool = False,
+    planes: str | Sequence[str] | None = None,
     threshold: float | str | None = None,
     pixel_size: tuple[float, float, str] | None = None,
+    slice_spacing: float | None = None,
     unknown: float | None = None,
     classes: Classes | None = None,
     size: Size | None = None,
@@ -60,8 +54,9 @@ def train(
     Parameters
     ----------
     images : path, array, or a list of them
-        TIFF files, or NumPy or CuPy arrays. A hierarchy needs two phases, in 2D, and 32 pixels a side. The
-        other kinds take up to 32 classes in 1D to 3D, and GSLIB and STORM grids and tables of points too.
+        TIFF files, or NumPy or CuPy arrays. A hierarchy takes two to eight phases, in images or volumes of
+        at least 32 pixels a side. The other kinds take up to 32 classes in 1D to 3D, and GSLIB and STORM
+        grids and tables of points too.
     output : path, optional
         Where to save the model, as ``.npz``.
     kind : {"hierarchy", "pairs", "mesh"}
@@ -71,10 +66,14 @@ def train(
         It changes the reported porosity alone.
     slices : bool
         Take a stack as separate 2D images.
+    planes : list of "xy", "xz" and "yz", or text such as "xy,xz,yz"
+        For a hierarchy of an anisotropic material: the plane in which each image was cut (docs/volumes.md).
     threshold : number or "otsu", optional
         Segment grey images first: pixels above the threshold become 1, and the others 0.
     pixel_size : PixelSize or (height, width, unit), optional
         Replaces the pixel size that the files state.
+    slice_spacing : float, optional
+        For a hierarchy of a volume: replaces the distance between slices, in the pixel size's unit.
     unknown : number, optional
         Marks cells with no data, as NaN and a mask do. This and the next four are not for a hierarchy.
     classes : list of numbers or names, optional
@@ -125,15 +124,26 @@ def train(
     if kind == "hierarchy":
         unused(where, unknown=unknown, classes=classes, size=size, origin=origin, spacing=spacing)
         unused(where, estimator=estimator, reach=reach, ridge=ridge)
-        workers, planes = threads_or_all(threads), list(map(_read, sources, names))
-        model = _train_hierarchy(
-            planes, pore, slices, threshold, cell, draft is None or draft, workers, report
+        workers, images_read = threads_or_all(threads), list(map(_read, sources, names))
+        model = train_hierarchy(
+            images_read,
+            pore,
+            slices,
+            planes,
+            threshold,
+            cell,
+            slice_spacing,
+            draft is None or draft,
+            workers,
+            report,
         )
     else:
         unused(
             where,
             pore=pore,
             draft=draft,
+            planes=planes,
+            slice_spacing=slice_spacing,
             **({"ridge": ridge} if kind == "pairs" else {"estimator": estimator}),
         )
         read = [
@@ -142,7 +152,7 @@ def train(
         ]
         if unknown is not None and all(each.known.all() for each in read):
             log.warning("No cell holds the unknown value %g.", unknown)
-        data = *maps_of(read, classes, threshold, slices), cell or _common_pixel_size(read)
+        data = *maps_of(read, classes, threshold, slices), cell or common_pixel_size(read)
         if kind == "pairs":
             model = train_pairs(
                 *data, estimator=estimator, reach=reach, backend=backend, threads=threads, progress=report
@@ -156,75 +166,6 @@ def train(
     return model
 
 
-def _train_hierarchy(
-    read: list[Image],
-    pore: float | None,
-    slices: bool,
-    threshold: float | str | None,
-    pixel_size: PixelSize | None,
-    draft: bool,
-    threads: int,
-    progress: Callable[[float], None],
-) -> HierarchyModel:
-    for image in read:
-        _check_shape(image, slices)
-    size = pixel_size or _common_pixel_size(read)
-    if threshold is not None:
-        read = segment(read, threshold)
-    labels = two_labels(read)
-    pore_label = _pore_label(labels, pore)
-
-    stacks = ((image.pixels == labels[1]).view(np.uint8) for image in read)
-    planes = [plane for stack in stacks for plane in stack.reshape(-1, *stack.shape[-2:])]
-    first, drafts = _COUNTING if draft else 1, Drafts({}, ())
-    histograms = learn_histograms(planes, lambda share: progress(first * share))
-    if draft:
-        drafts = learn_drafts(
-            planes, histograms, threads, lambda share: progress(first + (1 - first) * share)
-        )
-        progress(1)
-    return HierarchyModel(labels, pore_label, size, histograms, drafts)
-
-
 def _read(source: Any, name: str) -> Image:
     image = read_tiff(source) if is_path(source) else Image(source, None, name)
     return image._replace(pixels=as_image(image.pixels, image.name))
-
-
-def _check_shape(image: Image, slices: bool) -> None:
-    shape = image.pixels.shape
-    if min(shape[-2:]) < SMALLEST_SIDE or not image.pixels.size:
-        is_colour = len(shape) == 3 and shape[-1] in (3, 4)
-        raise PorosynthError(
-            f"{image.name} is {' × '.join(map(str, shape))} pixels, which is too small to learn from.\n"
-            + ("If its last axis is colour, pass one channel. " if is_colour else "")
-            + f"An image needs at least {SMALLEST_SIDE} pixels a side, and should be many grains wide."
-        )
-    if len(shape) == 3 and shape[0] > 1 and not slices:
-        raise PorosynthError(
-            f"{image.name} is a stack of {shape[0]} slices, and porosynth learns from 2D images.\n"
-            "Add --slices to take each slice as one."
-        )
-
-
-def _common_pixel_size(images: Sequence[Image | Observations]) -> PixelSize | None:
-    stated = [(image.name, image.pixel_size) for image in images if image.pixel_size]
-    for name, size in stated[1:]:
-        if not size.matches(stated[0][1]):
-            raise PorosynthError(
-                f"{name} has pixels of {size}, and {stated[0][0]} of {stated[0][1]}.\n"
-                "Train on images of one magnification."
-            )
-    return stated[0][1] if stated else None
-
-
-def _pore_label(labels: NDArray[Any], pore: float | None) -> float:
-    # NumPy compares a Python float in the labels' own precision, so 0.1 finds a float32 label.
-    matches = labels if pore is None else labels[labels == pore]
-    if not len(matches):
-        given = str(pore).removesuffix(".0")
-        raise PorosynthError(
-            f"the pore label {given} is not in the image, whose labels are {listed(labels)}."
-        )
-    label: float = matches[0].item()
-    return label

@@ -17,6 +17,7 @@ def boltzmann_weight(energy: NDArray[np.int64]) -> NDArray[np.int64]:
 
 def draw_state(energy: NDArray[np.int64], random: NDArray[np.int64]) -> NDArray[np.int64]:
     """One state for each column of `energy`, with a probability proportional to 2^(−energy)."""
-    cumulative = boltzmann_weight(energy - energy.min(axis=0)).cumsum(axis=0)
+    shift = 0 if len(energy) <= 3 else 2  # The weights must sum to less than 2^32.
+    cumulative = (boltzmann_weight(energy - energy.min(axis=0)) >> shift).cumsum(axis=0)
     threshold = random.astype(np.uint64) * cumulative[-1].astype(np.uint64) >> 32
     return np.asarray((threshold.astype(np.int64) >= cumulative[:-1]).sum(axis=0))

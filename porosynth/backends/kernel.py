@@ -22,6 +22,7 @@ I64 = Annotated[int, CType(np.int64)]
 U8Array = Annotated[NDArray[np.uint8], CType(np.uint8, pointer=True)]
 U32Array = Annotated[NDArray[np.uint32], CType(np.uint32, pointer=True)]
 U64Array = Annotated[NDArray[np.uint64], CType(np.uint64, pointer=True)]
+I16Array = Annotated[NDArray[np.int16], CType(np.int16, pointer=True)]
 I32Array = Annotated[NDArray[np.int32], CType(np.int32, pointer=True)]
 I64Array = Annotated[NDArray[np.int64], CType(np.int64, pointer=True)]
 
@@ -30,7 +31,7 @@ class Kernel:
     """A decorator that makes a NumPy function the reference of ``kernels/NAME.cu`` and ``NAME.cpp``.
 
     The function's positional parameters are the wrappers' own, in order. The first is the number of
-    items, each of which is one thread on a GPU. Its keyword-only parameters are compile-time
+    items, each of which is one thread on a GPU. Its keyword arguments are compile-time
     constants, which the wrappers see as upper-case macros.
     """
 
@@ -40,7 +41,7 @@ class Kernel:
         self.parameters: dict[str, CType] = {
             name: get_args(parameter.annotation)[1]
             for name, parameter in inspect.signature(reference).parameters.items()
-            if parameter.kind is not parameter.KEYWORD_ONLY
+            if parameter.kind is parameter.POSITIONAL_OR_KEYWORD
         }
 
     def variant(self, **constants: int) -> "Variant":

@@ -19,6 +19,7 @@ from porosynth.thesis.hierarchies import COOLING
     epilog=examples(
         "compare image.tif sample.tif",
         "compare image.tif a.tif b.tif -o report.html",
+        "compare volume.tif sample.tif --transport",
         "compare stack.tif sample.tif --slices --json",
     )
 )
@@ -28,12 +29,28 @@ def compare(
     output: Annotated[Path | None, typer.Option("--output", "-o", help="An HTML report to write.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with the curves.")] = False,
     slices: options.Slices = False,
+    transport: Annotated[
+        bool | None,
+        typer.Option(
+            "--transport/--no-transport",
+            help="Solve for formation factors in large windows, or not at all. By default, in small ones.",
+            show_default=False,
+        ),
+    ] = None,
+    pore: Annotated[float | None, typer.Option(metavar="VALUE", help="The label that conducts.")] = None,
     threads: options.Threads = None,
 ) -> None:
     """Measure how far samples are from a reference."""
     with show_progress("Comparing") as progress:
         found = porosynth.compare(
-            reference, samples, slices=slices, output=output, threads=threads, progress=progress
+            reference,
+            samples,
+            slices=slices,
+            transport=transport,
+            pore=pore,
+            output=output,
+            threads=threads,
+            progress=progress,
         )
     print(json.dumps(found, allow_nan=False) if as_json else as_text(found))
 

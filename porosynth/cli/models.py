@@ -7,9 +7,13 @@ import typer
 
 import porosynth
 from porosynth.api.information import about_sample
+from porosynth.api.loading import Model
+from porosynth.api.resources import seed_or_fresh
+from porosynth.api.synthesising import about_pores
 from porosynth.cli import options
 from porosynth.cli.app import app, examples
 from porosynth.cli.progress import show_progress
+from porosynth.io.arrays import as_image
 from porosynth.io.labels import listed
 from porosynth.io.text import quoted
 
@@ -18,14 +22,18 @@ from porosynth.io.text import quoted
     epilog=examples(
         "train image.tif",
         "train a.tif b.tif --pore 255 -o rock.npz",
+        "train volume.tif",
         "train stack.tif --slices",
+        "train top.tif front.tif side.tif --planes xy,xz,yz",
         "train scan.tif --threshold otsu",
         "train sparse.tif --kind pairs --unknown 255",
         "train image.tif --kind mesh --reach 12",
     )
 )
 def train(
-    images: Annotated[list[Path], typer.Argument(metavar="IMAGE...", help="Segmented TIFF images.")],
+    images: Annotated[
+        list[Path], typer.Argument(metavar="IMAGE...", help="Segmented TIFF images or volumes.")
+    ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The model file.")] = Path("model.npz"),
     kind: Annotated[
         str, typer.Option(metavar="hierarchy|pairs|mesh", help="The kind of model.")
@@ -34,6 +42,9 @@ def train(
         float | None, typer.Option(metavar="VALUE", help="The pore label. By default, the lowest.")
     ] = None,
     slices: options.Slices = False,
+    planes: Annotated[
+        str | None, typer.Option(metavar="xy,xz,yz", help="The plane of each image, if anisotropic.")
+    ] = None,
     threshold: Annotated[
         str | None, typer.Option(metavar="otsu|VALUE", help="Segment first: 1 above this grey level, else 0.")
     ] = None,
@@ -64,6 +75,7 @@ def train(
             kind=kind,
             pore=pore,
             slices=slices,
+            planes=planes,
             threshold=threshold,
             unknown=unknown,
             classes=classes,
@@ -81,9 +93,12 @@ def train(
     if isinstance(model, porosynth.HierarchyModel):
         print(
             f"Wrote {output}: porosity {model.porosity:.4f} with {model.pore} as pore "
-            f"(the labels are {listed(model.labels)}), {model.scales} scale{'s' * (model.scales > 1)}, "
+            f"(the labels are {listed(model.labels)}), {'in 3D, ' * (model.axes == 3)}"
+            f"{model.scales} scale{'s' * (model.scales > 1)}, "
             f"{len(model.drafted_scales)} with a draft."
         )
+        if len(model.labels) > 2:
+            _print_classes(model)
     else:
         lags = len(model.lags)
         print(f"Wrote {output}: {len(model.labels)} classes, {lags} lag{'s' * (lags > 1)}.")
@@ -94,6 +109,7 @@ def train(
     epilog=examples(
         "sample --size 8192",
         "sample rock.npz --size 1000x3000 --seed 1 -o rock.tif",
+        "sample --size 256x256x256 -o volume.raw",
         "sample --size 2048 --backend cpu --threads 4",
         "sample pairs.npz --hard sparse.tif --unknown 255",
     )
@@ -102,9 +118,11 @@ def sample(
     model: Annotated[Path, typer.Argument(metavar="MODEL", help="The model file.")] = Path("model.npz"),
     size: Annotated[
         str | None,
-        typer.Option("--size", metavar="SIZE", help="Pixels a side (8192), or rows x columns (1000x3000)."),
+        typer.Option("--size", metavar="SIZE", help="Pixels a side (8192), 1000x3000 or 256x256x256."),
     ] = None,
-    output: Annotated[Path, typer.Option("--output", "-o", help="The TIFF to write.")] = Path("sample.tif"),
+    output: Annotated[Path, typer.Option("--output", "-o", help="A .tif, .raw, .mhd, .vti or .npy.")] = Path(
+        "sample.tif"
+    ),
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a hierarchy's scales.")] = None,
     hard: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Observations to keep: an image, or points.")
@@ -120,6 +138,7 @@ def sample(
     """Synthesise a new image of a model's material."""
     if size is None and hard is None:
         raise typer.BadParameter("it is missing.", param_hint="'--size'")
+    seed = seed_or_fresh(seed)
     with show_progress("Sampling") as progress:
         image = porosynth.sample(
             model,
@@ -136,11 +155,12 @@ def sample(
             threads=threads,
             progress=progress,
         )
-    stored = about_sample(output)
-    facts = [f"{' x '.join(map(str, image.shape))} pixels", f"seed {stored['seed']}"]
-    if "porosity" in stored:
-        facts.insert(1, f"porosity {stored['porosity']:.4f}")
-        facts.append("periodic" if stored["periodic"] else "cropped, so its edges do not wrap")
+    facts = [f"{' x '.join(map(str, image.shape))} pixels", f"seed {seed}"]
+    if isinstance(source := porosynth.load(model), porosynth.HierarchyModel):
+        found = about_pores(source, as_image(image, "the sample"))
+        facts.insert(1, f"porosity {float(found['porosity']):.4f}")
+        facts += ["isotropy assumed"] * ("isotropy" in found)
+        facts.append("periodic" if found["periodic"] == "true" else "cropped, so its edges do not wrap")
     print(f"Wrote {output}: {', '.join(facts)}.")
 
 
@@ -217,7 +237,8 @@ def restore(
             print(f"{stated:8.2f}{right:8.2f}{cells:8,}")
 
 
-def _print_classes(model: porosynth.PairModel | porosynth.MeshModel) -> None:
+def _print_classes(model: Model) -> None:
+    names = getattr(model, "names", None)
     print(f"{'label':>8}{'share':>8}")
     for k, (label, share) in enumerate(zip(model.labels, model.fractions, strict=True)):
-        print(f"{label:8.6g}{share:8.4f}" + (f"  {quoted(model.names[k])}" if model.names else ""))
+        print(f"{label:8.6g}{share:8.4f}" + (f"  {quoted(names[k])}" if names else ""))

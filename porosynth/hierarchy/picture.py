@@ -1,6 +1,7 @@
 """A picture of one sample's hierarchy, after figures 4.5, 5.1 and 5.2 of Campaigne 2012."""
 
 from dataclasses import dataclass, field
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,14 @@ from numpy.typing import NDArray
 
 from porosynth.backends.base import Backend
 from porosynth.hierarchy.grid import Grid
-from porosynth.hierarchy.kernels.blocks import unpack
+from porosynth.hierarchy.kernels.blocks import Shape
 from porosynth.hierarchy.model import EPSILON
 from porosynth.hierarchy.steering import Steering
 from porosynth.io.files import PathLike
-from porosynth.io.plots import saved_figure
+from porosynth.io.plots import phase_colours, saved_figure
 
 _SHOWN_PIXELS, _COLUMNS = 512, 4
+_GREY = (140, 140, 140)
 
 
 @dataclass
@@ -30,22 +32,28 @@ def histogram_energy(found: NDArray[np.float64], wanted: NDArray[np.float64]) ->
 
 
 class Recorder:
-    """Its `watch` is for `synthesise`. It keeps the same corner of each scale, coarsest first."""
+    """Its `watch` is for `synthesise`. It keeps the same corner of each scale, coarsest first.
 
-    def __init__(self, shape: tuple[int, int], scales: int, backend: Backend) -> None:
+    Of a volume it keeps the first slice.
+    """
+
+    def __init__(self, shape: Shape, scales: int, backend: Backend) -> None:
         self._backend, self.scales = backend, dict[int, Scale]()
-        self._corner = np.minimum(shape, max(_SHOWN_PIXELS, 4 << scales))
+        self._corner = np.minimum(shape[-2:], max(_SHOWN_PIXELS, 4 << scales))
 
     def watch(self, grid: Grid, free_blocks: int, steering: Steering) -> None:
         rows, columns = -(-self._corner // (2 << grid.scale))
-        cells = unpack(self._backend.download(grid.blocks[:rows])[:, :columns])
-        share = free_blocks / (grid.blocks.shape[0] * grid.blocks.shape[1])
+        corner = self._backend.download(grid.blocks[: rows if grid.layout.axes == 2 else 1])
+        cells = grid.layout.unpack(corner[..., :rows, :columns]).reshape(-1, 2 * rows, 2 * columns)[0]
+        share = free_blocks / prod(grid.blocks.shape)
+        self._phases = grid.layout.phases
         scale = self.scales.setdefault(grid.scale, Scale(cells, share))
         scale.cells = cells
         scale.energies.append(histogram_energy(*steering.shares()))
 
     def draw(self, path: PathLike, drafted: tuple[int, ...]) -> None:
         rows = -(-len(self.scales) // _COLUMNS)
+        colours = np.array([*phase_colours(self._phases), _GREY], np.uint8)
         with saved_figure(path, (11, 2.9 * rows + 3)) as figure:
             above, below = figure.subfigures(2, height_ratios=(2.9 * rows, 3))
             axes: Any = above.subplots(rows, _COLUMNS).ravel()
@@ -54,7 +62,7 @@ class Recorder:
                 axis.axis("off")
             done = 0
             for axis, (number, scale) in zip(axes, self.scales.items(), strict=False):
-                axis.imshow(np.array([0, 1, 0.55])[scale.cells], "gray", vmin=0, vmax=1, interpolation="none")
+                axis.imshow(colours[scale.cells], interpolation="none")
                 axis.set(title=f"scale {number}{', drafted' * (number in drafted)}", xticks=[], yticks=[])
                 axis.axis("on")
                 sweeps = done + 1 + np.arange(len(scale.energies))

@@ -7,49 +7,50 @@ logarithm, or a sum of floats, could differ in its last bit, and one bit would c
 import numpy as np
 from numpy.typing import NDArray
 
-from porosynth.hierarchy.kernels.blocks import ALIGNMENTS, FILLED, bin_count, cells_in, unpack, window_bins
+from porosynth.hierarchy.histogram import Histogram, cells_in
+from porosynth.hierarchy.kernels.blocks import Layout
 from porosynth.hierarchy.kernels.steer import COUNT_BITS, INTEGRAL_LIMIT, ONE
-from porosynth.hierarchy.model import Histogram
-
-FROZEN_KINDS = 16
-
-# Nine windows hold each cell, so a slope of 1/9 would already freeze the random start where it stands.
-STARTING_SLOPE = 0.02
+from porosynth.hierarchy.kernels.windows import first_state, windows_of
 
 
-def target_counts(histogram: Histogram, frozen: NDArray[np.int64], quads: int) -> NDArray[np.int64]:
-    """The count that each bin should have, in fixed point, in a region of this many quads.
+def live_groups(settled: NDArray[np.int64], groups: int, layout: Layout) -> int:
+    """How many of the groups of blocks that `count` has seen have a free one."""
+    mixed = settled[windows_of(layout)[0].bins].sum() >> layout.axes
+    return groups - int(mixed + settled[first_state(layout) :].sum())
 
-    The aim is the training image's density over the whole region, less the windows that the `frozen`
-    quads have settled already. This mends what coarser scales got wrong, which a target for the free
+
+def target_counts(histogram: Histogram, settled: NDArray[np.int64], groups: int) -> NDArray[np.int64]:
+    """The count that each bin should have, in fixed point, in a region of this many blocks.
+
+    The aim is the training image's density over the whole region, less the windows that frozen blocks
+    have `settled` already. This mends what coarser scales got wrong, which a target for the free
     windows alone (Campaigne 2012, Eq. 4.9) cannot. Each alignment has the same aim, so that the sample
     does not show its grid.
     """
-    patterns, cells = histogram
-    states = len(cells)
-    settled = np.zeros(bin_count(states), np.int64)
-    kinds = (np.arange(FROZEN_KINDS) >> np.arange(4)[:, None] & 1).reshape(2, 2, -1)
-    for bins in window_bins(unpack((kinds * FILLED).astype(np.uint8)), states).reshape(ALIGNMENTS, -1):
-        np.add.at(settled, bins, frozen)
-
-    live = quads - int(frozen.sum())
-    wanted = _shared_out(quads, patterns) - (settled[:-states].reshape(ALIGNMENTS, -1) << COUNT_BITS)
-    return np.concatenate(
-        [*(_shared_out(live, row.clip(min=0)) for row in wanted), _shared_out(4 * quads, cells)]
-    )
+    layout = histogram.layout
+    live, cells, targets = live_groups(settled, groups, layout), 1 << layout.axes, []
+    for window, patterns in histogram.by_window():
+        each, known = cells // window.alignments, settled[window.bins].reshape(window.alignments, -1).copy()
+        for digit, uniform in zip(window.digits, settled[first_state(layout) :], strict=True):
+            known[:, digit * window.places.sum()] += each * uniform
+        wanted = _shared_out(each * groups, patterns) - (known << COUNT_BITS)
+        targets += [_shared_out(each * live, row.clip(min=0)) for row in wanted]
+    return np.concatenate([*targets, _shared_out(cells * groups, histogram.cells)])
 
 
-def starting_integrals(targets: NDArray[np.int64], states: int, floor: int) -> NDArray[np.int32]:
+def starting_integrals(
+    targets: NDArray[np.int64], layout: Layout, floor: int, slope: float
+) -> NDArray[np.int32]:
     """Energies that fall gently with a pattern's log(target + floor), and are 0 for the mean window.
 
     The states' energies alone would draw them in their target shares. Without that a rare phase
     begins as common as any, and its clusters freeze in before feedback can dissolve them.
     """
-    wanted = targets[:-states]
-    patterns = (-STARTING_SLOPE * ONE * _log2(wanted + floor)).astype(np.int64)
+    wanted = targets[: -layout.states]
+    patterns = (-slope * ONE * _log2(wanted + floor)).astype(np.int64)
     weights = _shared_out(1 << 12, wanted)
     patterns -= int(weights @ patterns) // max(1, int(weights.sum()))
-    shares = _log2(cells_in(wanted, states) + 1)
+    shares = _log2(cells_in([wanted[window.bins] for window in windows_of(layout)], layout) + 1)
     cells = np.minimum((shares.max() - shares) * ONE, INTEGRAL_LIMIT)
     return np.concatenate([patterns, cells]).astype(np.int32)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.errors import PorosynthError
-from porosynth.io.pixel_size import PixelSize
+from porosynth.io.pixel_size import PixelSize, checked_length
 
 
 def as_image(image: Any, name: str) -> NDArray[Any]:
@@ -29,3 +29,12 @@ def as_pixel_size(given: tuple[float, float, str] | None) -> PixelSize | None:
             f"pixel_size is {given!r}. Give a height and a width between 1e-9 and 1e9, and a unit, "
             "such as (2.5, 2.5, 'um')."
         ) from None
+
+
+def as_slice_spacing(given: float | None, pixel_size: PixelSize | None) -> float | None:
+    if given is not None and pixel_size is None:
+        raise PorosynthError("slice_spacing is in the unit of the pixel size. Give pixel_size too.")
+    try:
+        return None if given is None else checked_length(given)
+    except (TypeError, ValueError):
+        raise PorosynthError(f"slice_spacing is {given!r}. Give a number between 1e-9 and 1e9.") from None

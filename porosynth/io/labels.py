@@ -1,4 +1,4 @@
-"""Finds the two labels of training images, or makes them by a threshold."""
+"""Finds the labels of training images, or makes them by a threshold."""
 
 import logging
 import math
@@ -18,29 +18,51 @@ MOST_LABELS = 8
 
 
 def distinct_values(pixels: NDArray[Any]) -> NDArray[Any]:
-    """As ``np.unique``, with no sort for an image of one or two values."""
-    low, high = pixels.min(), pixels.max()
-    if low == high or np.count_nonzero(pixels == low) + np.count_nonzero(pixels == high) == pixels.size:
-        return np.unique([low, high])
+    """As ``np.unique``, with no sort for an image of a few values."""
+    values = np.unique(pixels[(slice(None, None, 7),) * pixels.ndim])
+    if len(values) <= MOST_LABELS and sum(np.count_nonzero(pixels == v) for v in values) == pixels.size:
+        return values
     return np.unique(pixels)
 
 
-def two_labels(images: Sequence[Image]) -> NDArray[Any]:
-    """The two values that the images hold between them, lowest first."""
+def common_labels(images: Sequence[Image]) -> NDArray[Any]:
+    """The values that the images hold between them, lowest first. One may lack some of another's."""
     found = [_labels_of(image) for image in images]
-    labels = np.unique(np.concatenate(found))
-    if len(labels) > 2:
-        odd = next(k for k in range(len(found)) if len(np.unique(np.concatenate(found[: k + 1]))) > 2)
-        raise PorosynthError(
-            f"{images[odd].name} has the labels {listed(found[odd])}, and the images before it have "
-            f"{listed(np.unique(np.concatenate(found[:odd])))}.\nGive all images the same two labels."
-        )
+    labels = found[0]
+    for image, own in zip(images, found, strict=True):
+        every = np.union1d(labels, own)
+        if len(every) > max(2, *map(len, found)):
+            raise PorosynthError(
+                f"{image.name} has the labels {listed(own)}, and the images before it have "
+                f"{listed(labels)}.\nGive all images the same labels."
+            )
+        labels = every
     if len(labels) < 2:
         raise PorosynthError(
             f"{_names(images)} has only one phase: every pixel is {listed(labels)}.\n"
             "Train on an image that shows both pore and solid."
         )
     return labels
+
+
+def numbered(pixels: NDArray[Any], labels: NDArray[Any]) -> NDArray[np.uint8]:
+    """The place of each pixel's value among the labels."""
+    phases = np.zeros(pixels.shape, np.uint8)
+    for phase, label in enumerate(labels.tolist()[1:], start=1):
+        phases += (pixels == label) * np.uint8(phase)
+    return phases
+
+
+def pore_among(labels: NDArray[Any], pore: float | None) -> int:
+    """The place of the pore label, by default the lowest."""
+    # NumPy compares a Python float in the labels' own precision, so 0.1 finds a float32 label.
+    matches = [0] if pore is None else np.flatnonzero(labels == pore)
+    if not len(matches):
+        given = str(pore).removesuffix(".0")
+        raise PorosynthError(
+            f"the pore label {given} is not in the image, whose labels are {listed(labels)}."
+        )
+    return int(matches[0])
 
 
 def segment(images: Sequence[Image], threshold: float | str) -> list[Image]:
@@ -81,12 +103,8 @@ def _labels_of(image: Image) -> NDArray[Any]:
     if len(values) > MOST_LABELS:
         raise PorosynthError(
             f"{image.name} has {len(values):,} grey levels, so it is not segmented.\n"
-            f"Add --threshold otsu, or a value such as --threshold {values[len(values) // 2]:g}."
-        )
-    if len(values) > 2:
-        raise PorosynthError(
-            f"{image.name} has {len(values)} labels ({listed(values)}), and porosynth learns two phases.\n"
-            f"Merge them into two, for example with --threshold {values[0]:g}."
+            f"Add --threshold otsu, or a value such as --threshold {values[len(values) // 2]:g}. "
+            f"A hierarchy has at most {MOST_LABELS} phases."
         )
     return values
 

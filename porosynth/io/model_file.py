@@ -16,10 +16,10 @@ from porosynth.errors import PorosynthError
 from porosynth.io.files import PathLike, check_output, first_bytes, whole_file
 
 FORMAT = "porosynth model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SUFFIXES = (".npz",)
 
-# What all the arrays may unpack to. A model of 24 scales takes under 6 MB.
+# What all the arrays may unpack to. A volume of eight phases takes 5 MB a scale.
 _MOST_BYTES = 1 << 28
 
 Model = TypeVar("Model")

@@ -15,6 +15,17 @@ _SPELLINGS = {
 }
 
 
+def checked_length(side: float) -> float:
+    if not 1e-9 <= side <= 1e9:
+        raise ValueError(f"a pixel size must lie between 1e-9 and 1e9 units, not {side}")
+    return float(f"{side:.8g}")
+
+
+def in_unit(length: float, unit: str, wanted: str) -> float:
+    """Raises KeyError if the units differ and one is unknown."""
+    return checked_length(length if unit == wanted else length * _METRES[unit] / _METRES[wanted])
+
+
 class PixelSize(NamedTuple):
     """The height and width of a pixel in a unit such as ``"um"``. The unit is ``""`` if unknown."""
 
@@ -25,11 +36,9 @@ class PixelSize(NamedTuple):
     @classmethod
     def checked(cls, height: float, width: float, unit: str) -> Self:
         """One spelling for each size. Raises ValueError unless a TIFF's resolution tags can hold it."""
-        if not all(1e-9 <= side <= 1e9 for side in (height, width)):
-            raise ValueError(f"a pixel size must lie between 1e-9 and 1e9 units, not {height} × {width}")
         unit = unit.strip()
         unit = next((name for name, forms in _SPELLINGS.items() if re.fullmatch(forms, unit, re.I)), unit)
-        return cls(float(f"{height:.8g}"), float(f"{width:.8g}"), unit)
+        return cls(checked_length(height), checked_length(width), unit)
 
     def matches(self, other: Self) -> bool:
         """Whether the two agree to 1%, in whatever units."""
@@ -42,3 +51,7 @@ class PixelSize(NamedTuple):
         sides = f"{self.width:g}" if self.height == self.width else f"{self.height:g} × {self.width:g}"
         unit = self.unit if self.unit.isprintable() else repr(self.unit)
         return f"{sides} {unit}".strip()
+
+
+def is_square(size: PixelSize | None) -> bool:
+    return size is None or math.isclose(size.height, size.width, rel_tol=0.01)

@@ -11,6 +11,14 @@ from porosynth.io.files import PathLike, check_output, whole_file
 
 SUFFIXES = (".png", ".svg", ".pdf")
 
+# Black and white, and then after Okabe and Ito, for readers who are colour-blind.
+_PHASE_COLOURS = ("000000", "ffffff", "e69f00", "0072b2", "009e73", "cc79a7", "56b4e9", "d55e00")
+
+
+def phase_colours(phases: int) -> list[tuple[int, ...]]:
+    """Red, green and blue, from 0 to 255."""
+    return [tuple(bytes.fromhex(colour)) for colour in _PHASE_COLOURS[:phases]]
+
 
 def check_plot(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     if find_spec("matplotlib") is None:

@@ -5,13 +5,23 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from porosynth.io.pixel_size import PixelSize
+from porosynth.io.pixel_size import PixelSize, checked_length, in_unit
 
 if TYPE_CHECKING:
     from tifffile import TiffFile
 
 # A sample's description has these keys. The first marks the others as porosynth's.
-PROVENANCE_KEYS = ("porosynth", "model", "seed", "effort", "pore", "porosity", "periodic", "names")
+PROVENANCE_KEYS = (
+    "porosynth",
+    "model",
+    "seed",
+    "effort",
+    "pore",
+    "porosity",
+    "periodic",
+    "isotropy",
+    "names",
+)
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
 
@@ -22,8 +32,7 @@ _SCREEN_RESOLUTIONS = (1, 72, 96)
 def read_pixel_size(tiff: "TiffFile") -> PixelSize | None:
     """From OME metadata, or else from the resolution tags. None if there is none that makes sense."""
     with suppress(ValueError, TypeError, ZeroDivisionError, SyntaxError, KeyError):
-        if size := _ome_pixel_size(tiff):
-            return size
+        return _ome_pixel_size(_ome_pixels(tiff))
     with suppress(ValueError, TypeError, ZeroDivisionError, KeyError):
         tags = tiff.pages.first.tags
         (dots_y, per_y), (dots_x, per_x) = tags["YResolution"].value, tags["XResolution"].value
@@ -34,6 +43,18 @@ def read_pixel_size(tiff: "TiffFile") -> PixelSize | None:
             if dots_x / per_x == dots_y / per_y and round(dots_x / per_x, 1) in placeholders:
                 return None
         return PixelSize.checked(per_y / dots_y, per_x / dots_x, unit)
+    return None
+
+
+def read_slice_spacing(tiff: "TiffFile") -> float | None:
+    """In the unit of the pixel size."""
+    with suppress(ValueError, SyntaxError, KeyError):
+        ome = _ome_pixels(tiff)
+        if not ome:
+            return checked_length(float(_description(tiff)["spacing"]))
+        depth = float(ome["PhysicalSizeZ"])
+        voxel = PixelSize.checked(depth, depth, ome.get("PhysicalSizeZUnit", "um"))
+        return in_unit(voxel.height, voxel.unit, _ome_pixel_size(ome).unit)
     return None
 
 
@@ -59,15 +80,17 @@ def tags_for(pixel_size: PixelSize | None, fields: Mapping[str, object]) -> dict
     return {**tags, "description": description, "metadata": None}
 
 
-def _ome_pixel_size(tiff: "TiffFile") -> PixelSize | None:
+def _ome_pixels(tiff: "TiffFile") -> dict[str, str]:
     if not tiff.ome_metadata:
-        return None
+        return {}
     from xml.etree import ElementTree
 
     pixels = ElementTree.fromstring(tiff.ome_metadata).find(".//{*}Pixels")
-    if pixels is None:
-        return None
-    height, width = (float(pixels.attrib[f"PhysicalSize{axis}"]) for axis in "YX")
+    return {} if pixels is None else pixels.attrib
+
+
+def _ome_pixel_size(pixels: dict[str, str]) -> PixelSize:
+    height, width = (float(pixels[f"PhysicalSize{axis}"]) for axis in "YX")
     return PixelSize.checked(height, width, pixels.get("PhysicalSizeXUnit", "um"))
 
 

@@ -14,7 +14,7 @@ from porosynth.backends.machine import free_memory
 from porosynth.errors import PorosynthError
 from porosynth.io.files import PathLike, first_bytes, readable_size
 from porosynth.io.pixel_size import PixelSize
-from porosynth.io.tiff_metadata import read_pixel_size
+from porosynth.io.tiff_metadata import read_pixel_size, read_slice_spacing
 
 if TYPE_CHECKING:
     from tifffile import TiffFile, TiffPageSeries
@@ -28,6 +28,7 @@ class Image(NamedTuple):
     pixels: NDArray[Any]
     pixel_size: PixelSize | None
     name: str
+    slice_spacing: float | None = None
 
 
 def read_image(path: PathLike) -> NDArray[Any]:
@@ -60,10 +61,11 @@ def read_tiff(path: PathLike) -> Image:
         _check_extent(tiff, parts, path)
         stacks = [_as_stack(series, path) for series in parts]
         pixel_size = read_pixel_size(tiff)
+        spacing = read_slice_spacing(tiff) if pixel_size else None
     if len({(stack.shape[1:], stack.dtype) for stack in stacks}) > 1:
         raise PorosynthError(f"{path} holds images of different sizes or types. Save each in its own file.")
     pixels = stacks[0] if len(stacks) == 1 else np.concatenate(stacks)
-    return Image(pixels[0] if len(pixels) == 1 else pixels, pixel_size, str(path))
+    return Image(pixels[0] if len(pixels) == 1 else pixels, pixel_size, str(path), spacing)
 
 
 @contextmanager
@@ -124,13 +126,19 @@ def _as_stack(series: "TiffPageSeries", path: PathLike) -> NDArray[Any]:
         if not (colours == colours[0]).all():
             if axes == "SYX" and series.kind == "shaped":
                 return channels  # tifffile saves an array of three or four slices as planes of colour.
-            raise PorosynthError(f"{path} is in colour. Save its two phases as two grey levels.")
+            raise PorosynthError(f"{path} is in colour. Save its phases as grey levels.")
         if (channels[len(colours) :] != channels[-1].flat[0]).any() and (colours == colours.flat[0]).all():
             raise PorosynthError(f"{path} has its phases in its alpha channel. Save them as grey levels.")
         pixels, axes = np.ascontiguousarray(channels[0]), axes.replace("S", "")
-    elif "C" in axes and pixels.shape[axes.index("C")] > 1 and series.kind == "ome":
+    elif "C" in axes and pixels.shape[axes.index("C")] > 1 and _has_channels(series):
         raise PorosynthError(f"{path} has several channels. Save the segmented one alone.")
     sides = [side for side in pixels.shape if side > 1] if pixels.ndim > 2 else pixels.shape
     if len(sides) > 3:
         raise PorosynthError(f"{path} has {len(sides)} axes ({axes}). Save one image, or one stack.")
     return pixels.reshape(-1, *(sides if len(sides) > 1 else pixels.shape)[-2:])
+
+
+def _has_channels(series: "TiffPageSeries") -> bool:
+    """In ImageJ's form tifffile calls the slices of any stack channels, but does not show them in colour."""
+    described = series.parent and series.parent.imagej_metadata
+    return series.kind == "ome" or (described or {}).get("mode") in ("composite", "color")

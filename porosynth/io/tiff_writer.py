@@ -4,12 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from porosynth.backends.machine import granted_cpus
-from porosynth.errors import PorosynthError
-from porosynth.io.arrays import as_image, as_pixel_size
-from porosynth.io.files import PathLike, check_output, whole_file
+from porosynth.io.files import PathLike, whole_file
 from porosynth.io.pixel_size import PixelSize
 from porosynth.io.tiff_metadata import tags_for
 
@@ -19,32 +16,6 @@ SUFFIXES = (".tif", ".tiff")
 BIGTIFF_BYTES = 2**32 - 2**26
 
 _STRIP_BYTES = 1 << 19
-
-
-def write_image(
-    path: PathLike, image: ArrayLike, *, pixel_size: tuple[float, float, str] | None = None
-) -> None:
-    """Write a 2D image, or a stack, as a compressed TIFF that appears whole or not at all.
-
-    Parameters
-    ----------
-    path : str or path-like
-        Ends in ``.tif`` or ``.tiff``.
-    image : array
-        A NumPy or CuPy array of shape (rows, columns) or (slices, rows, columns).
-    pixel_size : PixelSize or (height, width, unit), optional
-
-    Examples
-    --------
-    >>> porosynth.write_image("discs.tif", image, pixel_size=(2.5, 2.5, "um"))
-    >>> bool((porosynth.read_image("discs.tif") == image).all())
-    True
-    """
-    pixels = as_image(image, "the image")
-    if not pixels.size:
-        raise PorosynthError(f"the image has no pixels: its shape is {pixels.shape}.")
-    check_output(path, SUFFIXES)
-    write_tiff(path, pixels, as_pixel_size(pixel_size), {}, threads=granted_cpus())
 
 
 def write_tiff(

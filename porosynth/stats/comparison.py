@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from functools import reduce
-from itertools import product
-from typing import Any, NamedTuple, TypeAlias
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from porosynth.stats.descriptors import describe, largest_cluster
-from porosynth.stats.tallies import Floats, added, tally
-
-# An image, as pieces of phase numbers: itself, or the slices of a stack.
-Pieces: TypeAlias = Sequence[NDArray[np.uint8]]
+from porosynth.parts import split
+from porosynth.stats.descriptors import describe, triple_phase_boundary
+from porosynth.stats.tallies import Floats, added, junctions, tally
+from porosynth.stats.transport import conductivity
+from porosynth.stats.windows import Pieces, Transport, common_window, conduction, connectivity, windows_in
 
 SMALLEST_SIDE = 6
 
@@ -29,24 +29,33 @@ TILE_BYTES = 24 << 24
 _CHORDS, _LAGS = 6, 64
 _MOST_WINDOWS = 256
 
+# A reference with fewer windows than this shows the scatter of conduction in its parts.
+_FEWEST_WINDOWS = 4
+
+# A mean over more cells is surer, but these are no means.
+_IN_WINDOWS = ("largest_cluster", "percolation", "formation_factor", "tortuosity")
+
 
 class Measured(NamedTuple):
-    """Descriptors by phase and name."""
+    """Descriptors by phase and name. After the phases come those of the whole image."""
 
     cells: int
     phases: list[dict[str, Floats]]
 
 
 def compare_images(
-    reference: Pieces, samples: Sequence[Pieces], phases: int, threads: int, progress: Callable[[float], None]
+    reference: Pieces,
+    samples: Sequence[Pieces],
+    phases: int,
+    transport: Transport | None,
+    threads: int,
+    progress: Callable[[float], None],
 ) -> tuple[int, list[dict[str, Any]]]:
-    """The number of the reference's parts, and each phase's figures and curves (docs/compare.md)."""
+    """The number of the reference's parts, and the figures and curves of each phase and then of the whole."""
     ndim = reference[0].ndim
-    parts = list(zip(*(_split(piece, [_PARTS_A_SIDE[ndim]] * ndim) for piece in reference), strict=True))
-    lags = _lags(reference, min(parts[-1][0].shape))
-    # Connectivity depends on the size, so all images show it in windows of one shape.
-    window = np.min([pieces[0].shape for pieces in (reference, *samples)], axis=0).clip(max=_TILE_SIDES[ndim])
-    images = [reference, *samples, *parts]
+    parts = list(zip(*(split(piece, [_PARTS_A_SIDE[ndim]] * ndim) for piece in reference), strict=True))
+    lags, images = _lags(reference, min(parts[-1][0].shape)), [reference, *samples, *parts]
+    window, first = common_window([reference, *samples], _TILE_SIDES[ndim]), 0.4 if transport else 1
     total, done = sum(piece.size for pieces in images for piece in pieces), 0
 
     measured = []
@@ -55,24 +64,66 @@ def compare_images(
         jobs = [
             (
                 [(tile.size, pool.submit(tally, tile, phases, lags)) for tile in _tiles(pieces)],
-                [pool.submit(_connected, pieces, window, phase) for phase in range(phases)],
+                [
+                    pool.submit(connectivity, windows_in(pieces, window, _MOST_WINDOWS), k)
+                    for k in range(phases)
+                ],
+                [pool.submit(junctions, tile) for tile in _tiles(pieces) if phases > 2],
             )
             for pieces in images
         ]
-        for tiles, clusters in jobs:
+        for tiles, clusters, meetings in jobs:
             for cells, job in tiles:
                 job.result()
-                progress((done := done + cells) / total)
+                progress(first * (done := done + cells) / total)
             tallies = zip(*(job.result() for _, job in tiles), strict=True)
             found = [
-                describe(reduce(added, each), ndim, lags) | {"largest_cluster": cluster.result()}
+                describe(reduce(added, each), ndim, lags) | cluster.result()
                 for each, cluster in zip(tallies, clusters, strict=True)
             ]
+            points = np.sum([job.result() for job in meetings], axis=0)
+            found.append({"triple_phase_boundary": triple_phase_boundary(points, ndim)} if meetings else {})
             measured.append(Measured(sum(cells for cells, _ in tiles), found))
+        if transport:
+            _add_conduction(
+                measured,
+                images,
+                len(parts),
+                transport,
+                pool,
+                lambda share: progress(first + (1 - first) * share),
+            )
     finally:
         pool.shutdown(cancel_futures=True)
     whole, others, by_part = measured[0], measured[1 : 1 + len(samples)], measured[1 + len(samples) :]
-    return len(parts), [_judged(phase, whole, others, by_part, lags) for phase in range(phases)]
+    return len(parts), [_judged(phase, whole, others, by_part, lags) for phase in range(phases + 1)]
+
+
+def _add_conduction(
+    measured: list[Measured],
+    images: list[Pieces],
+    parts: int,
+    transport: Transport,
+    pool: ThreadPoolExecutor,
+    progress: Callable[[float], None],
+) -> None:
+    """The last `parts` images are the first's. Its own windows stand in for them, if it has enough."""
+    axes = range(images[0][0].ndim)
+    windows = [windows_in(pieces, transport.window, transport.most) for pieces in images[:-parts]]
+    if len(windows[0]) < _FEWEST_WINDOWS:
+        windows += [windows_in(pieces, transport.window, 1) for pieces in images[-parts:]]
+
+    def solve(window: NDArray[np.uint8], phase: int) -> tuple[float, list[float]]:
+        mask = window == phase
+        return float(mask.mean()), [conductivity(mask, axis) for axis in axes]
+
+    for number, phase in enumerate(transport.phases):
+        jobs = [[pool.submit(solve, window, phase) for window in each] for each in windows]
+        for done, _ in enumerate(as_completed(chain(*jobs)), start=1):
+            progress((number + done / sum(map(len, jobs))) / len(transport.phases))
+        jobs += [jobs[0][k : k + 1] for k in range(len(images) - len(jobs))]
+        for image, solved in zip(measured, jobs, strict=True):
+            image.phases[phase] |= conduction([job.result() for job in solved], len(axes))
 
 
 def _judged(
@@ -84,8 +135,9 @@ def _judged(
         found = [sample.phases[phase][name] for sample in samples]
         differences, misses = [_size(values - wanted) for values in found], []
         for sample, values, difference in zip(samples, found, differences, strict=True):
-            # A mean over more cells is surer, but a cluster's share is no mean.
-            share = 1 if name == "largest_cluster" else parts[0].cells * (1 / whole.cells + 1 / sample.cells)
+            share = (
+                1 if name.startswith(_IN_WINDOWS) else parts[0].cells * (1 / whole.cells + 1 / sample.cells)
+            )
             error = _size(scatter + 0 * values) * math.sqrt(share)
             misses.append(0.0 if difference < 1e-12 else difference / error if error > 1e-12 else math.nan)
         entry = {"reference": wanted, "scatter": scatter, "samples": np.array(found)}
@@ -123,21 +175,6 @@ def _lags(reference: Pieces, part_side: int) -> NDArray[np.int64]:
     return np.unique(np.rint(longest * np.linspace(0, 1, _LAGS + 1) ** 1.5).astype(np.int64))
 
 
-def _split(piece: NDArray[np.uint8], counts: Sequence[int]) -> list[NDArray[np.uint8]]:
-    parts = [piece]
-    for axis, count in enumerate(counts):
-        parts = [each for part in parts for each in np.array_split(part, count, axis)]
-    return parts
-
-
 def _tiles(pieces: Pieces) -> Iterator[NDArray[np.uint8]]:
     for piece in pieces:
-        yield from _split(piece, [-(-side // _TILE_SIDES[piece.ndim]) for side in piece.shape])
-
-
-def _connected(pieces: Pieces, window: NDArray[np.int64], phase: int) -> Floats:
-    window = np.minimum(window, pieces[0].shape)
-    corners = list(product(*(range(0, n - m + 1, m) for n, m in zip(pieces[0].shape, window, strict=True))))
-    places = list(product(pieces, corners))
-    chosen = places[:: 1 + len(places) // _MOST_WINDOWS]
-    return largest_cluster(piece[tuple(map(slice, at, at + window))] == phase for piece, at in chosen)
+        yield from split(piece, [-(-side // _TILE_SIDES[piece.ndim]) for side in piece.shape])

@@ -1,12 +1,11 @@
 """The descriptors of one phase, in cells as the unit of length. NaN is for what an image cannot show."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from porosynth.stats.tallies import Floats, Mask, Tally, axis_names
+from porosynth.stats.tallies import Floats, Tally, axis_names
 
 # Interfaces for each length of a random line, times this, give the interface's length or area for each
 # area or volume. A count of the cells' faces would be 27% or 50% too high.
@@ -35,15 +34,9 @@ def describe(tally: Tally, ndim: int, lags: NDArray[np.int64]) -> dict[str, Floa
     return {name: np.where(np.isfinite(values), values, np.nan) for name, values in found.items()}
 
 
-def largest_cluster(masks: Iterable[Mask]) -> Floats:
-    """The share of the phase that is in its window's largest cluster of cells that share faces."""
-    from scipy.ndimage import label
-
-    largest = cells = 0
-    for mask in masks:
-        sizes = np.bincount(label(mask)[0][mask])
-        largest, cells = largest + sizes.max(initial=0), cells + sizes.sum()
-    return np.array([largest / cells if cells else np.nan])
+def triple_phase_boundary(junctions: Floats, ndim: int) -> Floats:
+    """Points for each area or, in a volume, length for each volume: twice the points that a section meets."""
+    return np.asarray((ndim - 1) * junctions[0] / junctions[1])
 
 
 def _cumulative(rates: Floats, lags: NDArray[np.int64]) -> Floats:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from porosynth._version import __version__
 from porosynth.stats.charts import chart, sample_colour
-from porosynth.stats.comparison import Pieces
-from porosynth.stats.table import LEGEND, image_titles, in_order, rows_of
+from porosynth.stats.table import image_titles, in_order, legend_of, rows_of, sections_of
+from porosynth.stats.windows import Pieces
 
 _LARGEST_PICTURE = 550
 
@@ -24,14 +24,16 @@ def as_page(comparison: dict[str, Any], images: Sequence[Pieces]) -> str:
     roles = [
         f'<b style="color:{colour}">{role}</b>' for colour, (role, _) in zip(colours, titles, strict=True)
     ]
-    planes = [each[0] if each[0].ndim == 2 else each[0][len(each[0]) // 2] for each in images]
-    rows, columns = np.min([plane.shape for plane in planes], axis=0).clip(max=_LARGEST_PICTURE)
+    window = np.min([each[0].shape for each in images], axis=0).clip(max=_LARGEST_PICTURE)
     pictures = (
-        f'<figure><img alt="{name}" src="{_png(greys[plane[:rows, :columns]])}">'
+        f"<figure>{_pictures(each[0], window, greys, name)}"
         f"<figcaption>{role}: {escape(about)}</figcaption></figure>"
-        for plane, role, (name, about) in zip(planes, roles, titles, strict=True)
+        for each, role, (name, about) in zip(images, roles, titles, strict=True)
     )
-    of = "the middle slice" if images[0][0].ndim == 3 else "the image"
+    sides, is_volume = " × ".join(map(str, window)), len(window) == 3
+    shown = f"Each picture is the first {sides} cells of the image."
+    if is_volume:
+        shown = f"Each row has the middle xy, xz and yz slices of the first {sides} cells."
     lines = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -39,21 +41,39 @@ def as_page(comparison: dict[str, Any], images: Sequence[Pieces]) -> str:
         f"<title>Comparison with {escape(titles[0][1])}</title>",
         f"<style>{Path(__file__).with_suffix('.css').read_text(encoding='utf-8')}</style>",
         "</head><body><h1>Comparison</h1>",
-        f'<div class="images">{"".join(pictures)}</div>',
-        f"<p>Each picture is the first {rows} × {columns} cells of {of}.",
-        escape(LEGEND.format(parts=comparison["parts"])),
+        f'<div class="{"volumes" if is_volume else "images"}">{"".join(pictures)}</div>',
+        f"<p>{shown}",
+        escape(legend_of(comparison)),
         "In the charts the reference is black, and the band is its scatter. A pore's size is a cell's",
         "distance to another phase. Sizes and chord lengths are cumulative.</p>",
     ]
-    for phase, grey in zip(phases, greys, strict=False):
-        swatch = f'<span class="swatch" style="background:rgb({grey},{grey},{grey})"></span>'
-        lines += [f"<h2>{swatch} Phase {phase['label']}</h2>", *_table(phase, roles), '<div class="charts">']
+    swatches = [
+        f'<span class="swatch" style="background:rgb({g},{g},{g})"></span> ' for g in greys[: len(phases)]
+    ]
+    for (heading, phase), swatch in zip(sections_of(comparison), [*swatches, ""], strict=False):
+        lines += [
+            f"<h2>{swatch}{heading[0].upper()}{heading[1:]}</h2>",
+            *_table(phase, roles),
+            '<div class="charts">',
+        ]
         lines += [
             f"<figure><figcaption>{title}</figcaption>{chart(curve)}</figure>"
             for title, curve in in_order(phase["curves"])
         ]
         lines.append("</div>")
     return "\n".join([*lines, "</body></html>\n"])
+
+
+def _pictures(
+    image: NDArray[np.uint8], window: NDArray[np.int64], greys: NDArray[np.uint8], name: str
+) -> str:
+    corner = image[tuple(map(slice, window))]
+    planes = {name: corner}
+    if image.ndim == 3:
+        planes = {
+            f"{name}, {plane}": corner.take(window[k] // 2, k) for k, plane in enumerate(("xy", "xz", "yz"))
+        }
+    return "".join(f'<img alt="{alt}" src="{_png(greys[plane])}">' for alt, plane in planes.items())
 
 
 def _table(phase: dict[str, Any], roles: list[str]) -> Iterator[str]:

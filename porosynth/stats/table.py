@@ -12,13 +12,17 @@ _TITLES = {
     "mean_size": "mean pore size",
     "euler_density": "Euler number per cell",
     "largest_cluster": "in the largest cluster",
+    "percolation": "percolating share",
+    "formation_factor": "formation factor",
+    "tortuosity": "tortuosity",
+    "triple_phase_boundary": "triple-phase boundary",
     "two_point": "two-point correlation",
     "lineal_path": "lineal path",
     "chords": "chord lengths",
     "sizes": "pore sizes",
 }
 
-LEGEND = (
+_LEGEND = (
     "Lengths are in cells. The scatter is the standard deviation between {parts} parts of the reference.\n"
     "A curve shows as its root-mean-square difference from the reference's. In brackets is a sample's\n"
     f"miss in standard errors, and * marks more than {SIGNIFICANT:g}, which chance seldom gives."
@@ -65,16 +69,34 @@ def image_titles(comparison: dict[str, Any]) -> list[tuple[str, str]]:
     ]
 
 
+def sections_of(comparison: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
+    """With their headings."""
+    whole = (
+        [("all phases", {"figures": comparison["figures"], "curves": {}})] if comparison["figures"] else []
+    )
+    return [*((f"phase {phase['label']}", phase) for phase in comparison["phases"]), *whole]
+
+
+def legend_of(comparison: dict[str, Any]) -> str:
+    legend, solved = _LEGEND.format(parts=comparison["parts"]), comparison["transport"]
+    if solved:
+        sides = " x ".join(map(str, solved["window"]))
+        legend += (
+            f"\nConduction is solved in up to {solved['most_windows']} windows of {sides} in each image."
+        )
+    return legend
+
+
 def as_text(comparison: dict[str, Any]) -> str:
     titles = image_titles(comparison)
     lines = [f"{role}: {about}" for role, about in titles]
-    for phase in comparison["phases"]:
+    for heading, phase in sections_of(comparison):
         heads = "".join(f"{role:>12}{'':9}" for role, _ in titles[1:])
-        lines += ["", f"{'phase ' + str(phase['label']):26}{'reference':>11}{'scatter':>10}{heads}"]
+        lines += ["", f"{heading:26}{'reference':>11}{'scatter':>10}{heads}"]
         for title, reference, scatter, samples in rows_of(phase):
             cells = "".join(f"{value:>12} {miss + '*' * beyond:8}" for value, miss, beyond in samples)
             lines.append(f"{title:26}{reference:>11}{scatter:>10}{cells}")
-    return "\n".join([*map(str.rstrip, lines), "", LEGEND.format(parts=comparison["parts"])])
+    return "\n".join([*map(str.rstrip, lines), "", legend_of(comparison)])
 
 
 def _shown(value: float | None, digits: int = 4) -> str:

@@ -5,6 +5,7 @@ bias nothing: images of any sizes can be compared.
 """
 
 from collections.abc import Iterator
+from itertools import combinations
 from math import prod
 from typing import Any, TypeAlias
 
@@ -39,6 +40,17 @@ def tally(tile: NDArray[np.uint8], phases: int, lags: NDArray[np.int64]) -> list
             counts |= {f"{kind}_{name}": table for kind, table in _runs(mask, axis, lags)}
         found.append(counts)
     return found
+
+
+def junctions(tile: NDArray[np.uint8]) -> Floats:
+    """The squares of 2×2 cells, in every plane, that hold three phases or four."""
+    found = places = 0
+    for plane in combinations(range(tile.ndim), 2):
+        cells = np.moveaxis(tile, plane, (0, 1))
+        a, b, c, d = cells[:-1, :-1], cells[:-1, 1:], cells[1:, :-1], cells[1:, 1:]
+        new_phases = (b != a).view(np.uint8) + ((c != a) & (c != b)) + ((d != a) & (d != b) & (d != c))
+        found, places = found + int(np.count_nonzero(new_phases > 1)), places + a.size
+    return _pair(found, places)
 
 
 def added(first: Tally, second: Tally) -> Tally:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from porosynth.hierarchy.kernels.blocks import GREY, states_at
+from porosynth.hierarchy.kernels.blocks import PLAIN
 from porosynth.hierarchy.training import coarsen
 from porosynth.thesis.annealer import SUPERCRITICAL, Annealer, Level, Method
 from porosynth.thesis.statistics import Cells
@@ -39,7 +39,9 @@ def training_levels(image: Cells, hierarchy: str, shape: tuple[int, int]) -> lis
         parents = coarsen(even, 1)[::2, ::2] if hierarchy == "frozen" else _majority(even)
         if (parents == parents[0, 0]).all():
             break
-        levels.append(Level(even, _refined(parents) == GREY if hierarchy == "frozen" else even < GREY))
+        levels.append(
+            Level(even, _refined(parents) == PLAIN.grey if hierarchy == "frozen" else even < PLAIN.grey)
+        )
         image = parents
     return [*levels, Level(image, np.ones(image.shape, np.bool_))]
 
@@ -55,16 +57,16 @@ def anneal_levels(
     top, frozen = len(levels) - 1, plan.hierarchy == "frozen"
     decays = np.linspace(*plan.cooling[::-1], len(levels))
     costs = [level.free.mean() / 4**scale / (1 - decays[scale]) for scale, level in enumerate(levels)]
-    cells = np.full([side >> top + 1 for side in padded_sides(levels, shape)], GREY, np.uint8)
+    cells = np.full([side >> top + 1 for side in padded_sides(levels, shape)], PLAIN.grey, np.uint8)
     for scale in range(top, -1, -1):
         cells = _refined(cells)
-        unset = cells == GREY
+        unset = cells == PLAIN.grey
         # Children that any grey parent may have. The first sweeps scatter them.
         cells[unset] = (np.indices(cells.shape).sum(axis=0) % 2)[unset]
         annealer = Annealer(
             Level(cells, unset if frozen else np.ones_like(unset)),
             levels[scale],
-            states_at(scale) if frozen else 2,
+            PLAIN.at(scale).states if frozen else 2,
             plan.method,
             grey_rule=frozen and plan.relaxed <= scale < top,
             seed=seed,

@@ -6,7 +6,7 @@ A sample is periodic. A training image is not, and gives only what lies wholly w
 import numpy as np
 from numpy.typing import NDArray
 
-from porosynth.hierarchy.kernels.blocks import window_patterns
+from porosynth.hierarchy.kernels.windows import square
 
 Cells = NDArray[np.uint8]
 Floats = NDArray[np.float64]
@@ -17,8 +17,8 @@ def local_patterns(
 ) -> tuple[NDArray[np.uint16], Floats]:
     """Each window's pattern, and the counts of those that hold a free cell (Eq. 4.7)."""
     cells, near = (np.pad(grid, int(periodic), "wrap") for grid in (cells, free.astype(np.uint8)))
-    patterns = np.ascontiguousarray(window_patterns(cells, states))
-    return patterns, np.bincount(patterns[window_patterns(near, 2) > 0], minlength=states**9).astype(float)
+    patterns = np.ascontiguousarray(square(states).read(cells))
+    return patterns, np.bincount(patterns[square(2).read(near) > 0], minlength=states**9).astype(float)
 
 
 def two_point(cells: Cells, states: int, reach: int, periodic: bool) -> Floats:

@@ -41,6 +41,13 @@ def test_slices_are_separate_images_and_one_may_be_blank():
     assert model.porosity == pytest.approx(0.2, abs=1e-3)
 
 
+def test_a_stack_of_unrelated_slices_gets_a_warning(caplog):
+    porosynth.train(blobs((32, 40, 40), 1), draft=False)
+    assert not caplog.text
+    porosynth.train(blobs((32, 40, 40), (0, 3, 3)), draft=False)
+    assert "add --slices" in caplog.text
+
+
 def test_a_threshold_segments():
     grey = (60 + 100.0 * IMAGE + np.random.default_rng(0).normal(0, 15, IMAGE.shape)).astype(np.uint8)
     for threshold, level in (("otsu", threshold_otsu(grey)), (90, 90), ("90.5", 90)):
@@ -66,7 +73,16 @@ def test_images_of_one_magnification_may_differ_in_unit(folder):
         (np.dstack([IMAGE] * 3), {}, "last axis is colour"),
         (IMAGE.astype(complex), {}, "complex128"),
         (IMAGE * 0 + 7, {}, "only one phase: every pixel is 7"),
-        (IMAGE + IMAGE.T, {}, r"3 labels \(0, 1 and 2\)"),
+        (np.arange(4096).reshape(64, 64) % 9, {}, "9 grey levels.*\n.*at most 8 phases"),
+        (np.array([IMAGE] * 31), {}, "31 slices, too thin.*\nAdd --slices"),
+        (np.array([IMAGE] * 3), {}, "3 slices.*\n.*channels of a colour image"),
+        ([IMAGE, blobs((32, 32, 32))], {}, "together with 2D images"),
+        ([IMAGE, IMAGE], {"planes": "xy,xz"}, "All three are needed"),
+        ([IMAGE, IMAGE], {"planes": "xy,xz,yz"}, "for 2 images"),
+        ([IMAGE] * 3, {"planes": 3}, "the planes are 3"),
+        ([blobs((32, 32, 32))] * 3, {"planes": "xy,xz,yz"}, "takes 2D sections"),
+        ([IMAGE] * 3, {"planes": "xy,xz,yz", "pixel_size": (1, 2, "um")}, "square"),
+        (IMAGE, {"slice_spacing": 2}, "Give pixel_size too"),
         (np.where(IMAGE, 1, np.nan), {}, "NaN"),
         (np.where(IMAGE, 1, np.nan), {"threshold": "otsu"}, "NaN"),
         ([IMAGE, IMAGE * 255], {}, "image 2 has the labels 0 and 255, and the images before it have 0 and 1"),

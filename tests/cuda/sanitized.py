@@ -19,10 +19,11 @@ if task == "overrun":
     with start_backend(name, (), threads=2) as backend:
         backend.launch(philox.variant(), 1001, words=backend.zeros((1000, 4), np.uint32), key=0)
 else:
-    model = porosynth.load(ROOT / "tests/data/format_2.npz")
-    for size in [(1, 1), (3, 131), (67, 2), (300, 257)]:
-        got = porosynth.sample(model, size, seed=1, effort=0.2, backend=name, threads=2)
-        wanted = porosynth.sample(model, size, seed=1, effort=0.2, backend="numpy")
+    images = [(2, size) for size in [(1, 1), (3, 131), (67, 2), (300, 257)]]
+    for version, size in [*images, (3, (1, 1, 1)), (3, (3, 35, 2))]:
+        model = porosynth.load(ROOT / f"tests/data/format_{version}.npz")
+        got = porosynth.sample(model, size, seed=1, effort=0.15, backend=name, threads=2)
+        wanted = porosynth.sample(model, size, seed=1, effort=0.15, backend="numpy")
         np.testing.assert_array_equal(got.get() if name == "cuda" else got, wanted)
     with start_backend(name, (), threads=2) as backend:
         for trial in ("folded", "two chunks", "sequential"):

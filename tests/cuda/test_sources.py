@@ -14,12 +14,16 @@ from porosynth.hierarchy.kernels.moves import accept_draft, dissolve
 from porosynth.hierarchy.sampling import kernels_for
 from porosynth.mrf.kernels.mesh import mesh_gibbs
 from tests.cuda.nvrtc import compile_variant
-from tests.materials import blobs
+from tests.hierarchy.plain import LAYOUTS
+from tests.materials import ROOT, blobs
 from tests.mrf.trials import trials
 
 MODELS = [porosynth.train(blobs((32, 32)).astype(f"u{size}"), draft=False) for size in (1, 2, 4, 8)]
+MODELS.append(porosynth.load(ROOT / "tests/data/format_3.npz"))
 USED = [*map(kernels_for, MODELS), *(simulation.kernels() for simulation in trials().values())]
-USED.append([kernel.variant(states=n) for kernel in (gibbs, draft, accept_draft, dissolve) for n in (2, 3)])
+# A volume of eight phases needs the most registers.
+USED.append([kernel.variant(**each.constants) for kernel in (gibbs, draft, accept_draft) for each in LAYOUTS])
+USED.append([dissolve.variant(**each.constants) for each in LAYOUTS[:2]])
 VARIANTS = list(
     dict.fromkeys([philox.variant(), mesh_gibbs.variant(), *(variant for used in USED for variant in used)])
 )
@@ -74,8 +78,9 @@ def test_nvrtc_keeps_everything_in_registers(variant, architecture):
     assert "warning" not in log
 
 
-@each_variant
-def test_ptx_parameters_match_the_signature(variant):
+@pytest.mark.parametrize("name", KERNELS)
+def test_ptx_parameters_match_the_signature(name):
+    variant = next(each for each in VARIANTS if each.kernel.name == name)
     ptx, _ = compile_variant(variant, 80, "ptx")
     entry = re.search(rf"\.entry {variant.kernel.name}\((.*?)\)", ptx.decode(), re.S)[1]
     declared = [

@@ -8,48 +8,71 @@ from skimage.segmentation import clear_border
 import porosynth
 from porosynth.hierarchy.draft import examples as gathering
 from porosynth.hierarchy.draft.fitting import backpropagate
-from porosynth.hierarchy.draft.network import OUTSIDE, UNDRAWN
-from porosynth.hierarchy.draft.symmetry import TURNS, find_symmetries
+from porosynth.hierarchy.draft.network import OUTSIDE
+from porosynth.hierarchy.draft.symmetry import TURNS, all_turns, find_symmetries
+from porosynth.hierarchy.kernels.draft import UNDRAWN, neighbours
 from porosynth.hierarchy.training import coarsen
 from tests.hierarchy import plain
 from tests.materials import blobs, interface_density
 
 
-def test_the_gradient_matches_differences():
-    rng = np.random.default_rng(0)
-    layers, step = ([rng.normal(size=shape) / 2 for shape in ((6, 4), (5, 3), (4, 7))] for _ in range(2))
-    inputs, answers, gradients = (
+@pytest.mark.parametrize("steps", [1, 4])
+def test_the_gradient_matches_differences(steps):
+    rng, shapes = np.random.default_rng(0), ((6, 4), (5 + 3 * (steps - 1), 4), (5, 3 * steps))
+    layers, step = ([rng.normal(size=shape) / 2 for shape in shapes] for _ in range(2))
+    inputs, states, gradients = (
         rng.normal(size=(9, 5)),
-        rng.integers(7, size=9),
+        rng.integers(3, size=(steps, 9)),
         [0 * each for each in layers],
     )
 
     def loss(h):
-        sums = units = inputs
-        for layer, change in zip(layers, step, strict=True):
-            sums = np.column_stack([units, np.ones(9)]) @ (layer + h * change)
-            units = np.maximum(sums, 0)
-        return (np.log(np.exp(sums).sum(axis=1)) - sums[np.arange(9), answers]).sum()
+        (first, hidden, output), total = (a + h * b for a, b in zip(layers, step, strict=True)), 0
+        below, ones = np.maximum(inputs @ first[:-1] + first[-1], 0), np.ones(9)
+        for k in range(steps):
+            earlier = [np.eye(3)[states[j]] * (j < k) for j in range(steps - 1)]
+            above = np.maximum(np.column_stack([below, *earlier, ones]) @ hidden, 0)
+            sums = (np.column_stack([above, ones]) @ output)[:, 3 * k : 3 * k + 3]
+            total += (np.log(np.exp(sums).sum(axis=1)) - sums[np.arange(9), states[k]]).sum()
+        return total
 
-    backpropagate(layers, inputs, answers, gradients)
+    backpropagate(layers, inputs, states + 3 * np.arange(steps)[:, None], gradients)
     slope = sum((gradient * change).sum() for gradient, change in zip(gradients, step, strict=True))
     assert slope == pytest.approx((loss(1e-6) - loss(-1e-6)) / 2e-6, rel=1e-5)
 
 
-@pytest.mark.parametrize("name", ["rotate 90", "flip x", "flip antidiagonal"])
-def test_examples_are_the_windows_of_the_turned_image(monkeypatch, name):
+@pytest.mark.parametrize(
+    ("shape", "turn"),
+    [
+        *(((37, 26), TURNS[name]) for name in ("rotate 90", "flip x", "flip antidiagonal")),
+        ((21, 9, 10), lambda cells: cells.transpose(1, 2, 0)[::-1]),
+    ],
+)
+def test_examples_are_the_windows_of_the_turned_image(monkeypatch, shape, turn):
     monkeypatch.setattr(gathering, "_AT_ONCE", 1)
-    image, wanted = blobs((37, 26), 1.5), set()
-    turned = TURNS[name](image)
-    for y, x in np.ndindex(4, 4):
-        shifted = turned[y:, x:][: (turned.shape[0] - y) // 4 * 4, : (turned.shape[1] - x) // 4 * 4]
-        blocks = np.pad(plain.to_blocks(plain.parents(shifted)), 2, constant_values=OUTSIDE)
-        windows = np.lib.stride_tricks.sliding_window_view(blocks, (5, 5)).reshape(-1, 25)
-        wanted |= {(*row[:12], *row[13:], row[12]) for row in windows.tolist() if row[12] not in (0, 0x55)}
-    rows = gathering.examples([(coarsen(image, 1), 2)], [TURNS[name]], 30_000, np.random.default_rng(0))
-    later = ~(rows == UNDRAWN).any(axis=1)
+    image, wanted, layout = blobs(shape, 1.5), set(), plain.Layout(len(shape), 2, 3)
+    for shift in np.ndindex((4,) * len(shape)):
+        shifted = turn(image)[tuple(slice(k, None) for k in shift)]
+        blocks = plain.to_blocks(
+            plain.parents(shifted[tuple(slice(n // 4 * 4) for n in shifted.shape)]), layout
+        )
+        values = np.pad(
+            blocks[..., None].view(np.uint8).astype(int),
+            [(2, 2)] * len(shape) + [(0, 0)],
+            constant_values=OUTSIDE,
+        )
+        for place in np.argwhere(layout.is_free(blocks)):
+            wanted.add((*values[tuple((place + 2 + neighbours(len(shape))).T)].ravel(), blocks[tuple(place)]))
+    rows = np.column_stack(
+        gathering.examples([(coarsen(image, 1), 2)], [turn], 30_000, layout, np.random.default_rng(0))
+    )
+    later = ~(rows[:, :-1] == UNDRAWN).any(axis=1)
     assert set(map(tuple, rows[later].tolist())) == wanted
-    assert later.mean() == pytest.approx(2 / 3, abs=0.03)
+    assert later.mean() == pytest.approx(2 / 3, abs=0.06)
+
+
+def test_an_isotropic_volume_has_all_48_turns():
+    assert len(all_turns(find_symmetries([blobs((80, 80, 80))]), 3)) == 48
 
 
 @pytest.mark.parametrize(

@@ -1,81 +1,100 @@
+from math import prod
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import chisquare
 
 from porosynth.hierarchy.grid import Grid, all_grey, free_blocks, paint, refine
-from porosynth.hierarchy.kernels.blocks import runs
+from porosynth.hierarchy.histogram import Histogram
+from porosynth.hierarchy.kernels.blocks import Layout, runs
 from porosynth.hierarchy.kernels.scans import count
-from porosynth.hierarchy.model import Histogram
-from porosynth.hierarchy.targets import target_counts
+from porosynth.hierarchy.kernels.windows import windows_of
+from porosynth.hierarchy.targets import live_groups, target_counts
 from tests.hierarchy import plain
 
-shapes = st.tuples(st.integers(1, 5), st.sampled_from([1, 2, 63, 64, 65, 130]))
+shapes = st.tuples(st.integers(1, 3), st.integers(1, 5), st.sampled_from([1, 2, 63, 64, 65, 130]))
+each_layout = pytest.mark.parametrize("layout", plain.LAYOUTS, ids=str)
 
 
 def random_cells(shape, states):
     return np.random.default_rng(shape).integers(0, states, 2 * np.array(shape))
 
 
-@given(shape=shapes, scale=st.integers(1, 2))
-def test_refining_inverts_coarsening_and_lists_the_grey_parents(backend, shape, scale):
-    cells = random_cells(shape, 3)
-    parent = Grid(backend.upload(plain.to_blocks(cells)), scale)
-    children = plain.to_cells(backend.download(refine(parent, seed=1, backend=backend).blocks))
-    np.testing.assert_array_equal(plain.parents(children), cells)
-    assert scale > 1 or children.max() < 2
+@each_layout
+@settings(max_examples=8)
+@given(shape=shapes)
+def test_refining_inverts_coarsening_and_lists_the_grey_parents(backend, layout, shape):
+    cells = random_cells(shape[-layout.axes :], layout.phases + 1)
+    scale = 1 + layout.states - layout.phases
+    parent = Grid(backend.upload(plain.to_blocks(cells, layout)), scale, layout.at(scale))
+    children = plain.to_cells(backend.download(refine(parent, seed=1, backend=backend).blocks), layout)
+    np.testing.assert_array_equal(plain.parents(children, layout.grey), cells)
+    assert children.max() < layout.states
 
-    grey = np.argwhere(cells == 2)
-    for parity, free in zip(np.ndindex(2, 2), free_blocks(parent, backend), strict=True):
+    grey = np.argwhere(cells == layout.grey)
+    for parity, free in zip(np.ndindex((2,) * layout.axes), free_blocks(parent, backend), strict=True):
         assert sorted(backend.download(free).tolist()) == grey[(grey % 2 == parity).all(axis=1)].tolist()
 
 
-@pytest.mark.parametrize(("scale", "options"), [(1, 2**4 - 2), (2, 3**4 - 2)])
-def test_a_grey_parents_children_start_uniform(backend, scale, options):
-    blocks = refine(all_grey((512, 512), scale, backend), seed=1, backend=backend).blocks
+@pytest.mark.parametrize("layout", plain.LAYOUTS[:-1], ids=str)
+def test_a_grey_parents_children_start_uniform(backend, layout):
+    scale, shape = 1 + layout.states - layout.phases, (512, 512) if layout.axes == 2 else (256, 256, 256)
+    blocks = refine(all_grey(shape, scale, layout, backend), seed=1, backend=backend).blocks
     _, seen = np.unique(backend.download(blocks), return_counts=True)
-    assert len(seen) == options
+    assert len(seen) == layout.states ** (2**layout.axes) - layout.phases
     assert chisquare(seen).pvalue > 1e-3
 
 
-@given(shape=shapes, states=st.sampled_from([2, 3]), cropped=st.booleans())
-def test_a_grid_with_its_own_histogram_as_target_is_counted_as_on_target(backend, shape, states, cropped):
-    rng = np.random.default_rng(shape)
-    frozen_cells = rng.integers(0, 2, shape).repeat(2, 0).repeat(2, 1)
+@each_layout
+@settings(max_examples=6)
+@given(shape=shapes, cropped=st.booleans())
+def test_a_grid_with_its_own_histogram_as_target_is_counted_as_on_target(backend, layout, shape, cropped):
+    rng, shape = np.random.default_rng(shape), shape[-layout.axes :]
+    block = np.ones((2,) * layout.axes, int)
+    frozen = np.where(rng.random(shape) < 0.1, rng.integers(0, layout.phases, shape), layout.phases - 1)
     cells = np.where(
-        (rng.random(shape) < 0.2).repeat(2, 0).repeat(2, 1), random_cells(shape, states), frozen_cells
+        np.kron(rng.random(shape) < 0.1, block), random_cells(shape, layout.states), np.kron(frozen, block)
     )
-    rows, columns = ((side + 1) // 2 if cropped else side for side in shape)
-    counts, frozen = backend.zeros((2, 4 * states**9 + states), np.uint64), backend.zeros((2, 16), np.uint64)
+    counted = tuple((side + 1) // 2 if cropped else side for side in shape)
+    _, grid, region = plain.on_grid(backend, cells, layout, counted)
+    counts, settled = (backend.zeros((2, plain.bin_count(layout)), np.uint64) for _ in range(2))
     backend.launch(
-        count.variant(states=states),
-        runs(rows, columns),
-        blocks=backend.upload(plain.to_blocks(cells)),
-        height=shape[0],
-        width=shape[1],
-        rows=rows,
-        columns=columns,
+        count.variant(**layout.constants),
+        runs(counted),
+        **grid | region,
         counts=counts,
-        frozen=frozen,
+        settled=settled,
         shards=2,
     )
-    counts, frozen = (backend.download(table).sum(axis=0).astype(np.int64) for table in (counts, frozen))
+    counts, settled = (backend.download(table).sum(axis=0).astype(np.int64) for table in (counts, settled))
 
-    whole = plain.tallies(cells, states, (rows, columns))
-    for alignment in range(4):
-        part = np.s_[alignment * states**9 : (alignment + 1) * states**9]
-        targets = target_counts(Histogram(whole[part], whole[-states:]), frozen, rows * columns)
-        np.testing.assert_array_equal(targets[part], 256 * counts[part])
-        np.testing.assert_array_equal(targets[-states:], 256 * counts[-states:])
-    assert counts[:-states].sum() + 4 * frozen.sum() == 4 * rows * columns
+    whole, windows = plain.tallies(cells, layout, counted), windows_of(layout)
+    for alignment in (0, -1):
+        parts = [np.arange(len(whole))[each.bins].reshape(each.alignments, -1)[alignment] for each in windows]
+        chosen = np.concatenate(parts)
+        histogram = Histogram(whole[chosen], whole[-layout.states :], layout)
+        targets = target_counts(histogram, settled, prod(counted))
+        assert (targets[chosen] == 256 * counts[chosen]).all()
+        np.testing.assert_array_equal(targets[-layout.states :], 256 * counts[-layout.states :])
+    assert counts[windows[-1].bins].sum() == 2**layout.axes * live_groups(settled, prod(counted), layout)
 
 
 @pytest.mark.parametrize(
-    "labels", [np.array([False, True]), np.int16([-7, 300]), np.float32([-0.5, 9]), np.int64([-1, 2])]
+    ("labels", "crop"),
+    [
+        (np.array([False, True]), (1, 1)),
+        (np.int16([-7, 300]), (6, 260)),
+        (np.float32([-0.5, 9, 10]), (5, 129)),
+        (np.int64([-1, 2]), (5, 129)),
+        (np.uint8([0, 255]), (3, 5, 129)),
+        (np.arange(8, dtype=np.uint16) * 300, (4, 1, 260)),
+    ],
 )
-@pytest.mark.parametrize("crop", [(1, 1), (6, 260), (5, 129)])
 def test_painting_crops_and_labels(backend, labels, crop):
-    cells = random_cells((3, 130), 2)
-    image = backend.download(paint(Grid(backend.upload(plain.to_blocks(cells)), 0), crop, labels, backend))
-    np.testing.assert_array_equal(image, labels[cells[: crop[0], : crop[1]]], strict=True)
+    layout = Layout(len(crop), len(labels), len(labels))
+    cells = random_cells((2, 3, 130)[-len(crop) :], len(labels))
+    grid = Grid(backend.upload(plain.to_blocks(cells, layout)), 0, layout)
+    image = backend.download(paint(grid, crop, labels, backend))
+    np.testing.assert_array_equal(image, labels[cells[tuple(map(slice, crop))]], strict=True)

@@ -28,6 +28,42 @@ def test_format_2_opens_whole():
     assert porosynth.sample(model, 256, seed=0).mean() == pytest.approx(0.701, abs=0.005)
 
 
+def test_format_3_opens_whole():
+    """A volume and an image of three phases, with drafts and correlations. Never write them again."""
+    volume, image = (porosynth.load(ROOT / f"tests/data/format_3{name}.npz") for name in ("", "_phases"))
+    assert (volume.axes, volume.slice_spacing, volume.drafted_scales, volume.hash[7:23]) == (
+        3,
+        5,
+        (0, 1, 2),
+        "4061174b2ce446d6",
+    )
+    assert (image.labels.tolist(), image.drafted_scales, image.hash[7:23]) == (
+        [0, 128, 255],
+        (0, 1),
+        "e0c357c9ad73c979",
+    )
+    for model, size in ((volume, 64), (image, 256)):
+        new = porosynth.sample(model, size, seed=0)
+        np.testing.assert_allclose(
+            [(new == label).mean() for label in model.labels], model.fractions, atol=0.005
+        )
+
+
+@pytest.mark.parametrize(
+    ("header", "arrays", "cause"),
+    [
+        ({"axes": 4}, {}, "it claims 4 axes"),
+        ({"cubes": False}, {}, "patterns_0"),
+        ({"slice_spacing": -1}, {}, "a pixel size"),
+        ({}, {"labels": np.arange(9)}, "its labels"),
+        ({}, {"correlations_2": np.zeros((1, 2, 4), np.int64)}, "correlations_2"),
+        ({}, {"correlations_2": np.full((1, 3, 4), -(2**63))}, "correlations_2"),
+    ],
+)
+def test_a_wrong_volume_is_refused_with_the_cause(folder, header, arrays, cause):
+    assert_refused(ROOT / "tests/data/format_3.npz", header, arrays, cause)
+
+
 @pytest.mark.parametrize(
     ("kind", "lags", "digest"), [("pairs", 4, "88ed6104bcf83b3f"), ("mesh", 3, "501cdf3978068f34")]
 )
@@ -49,7 +85,7 @@ def test_a_saved_model_is_the_same_file_and_the_same_model(folder, image, model)
 @pytest.mark.parametrize(
     ("header", "arrays", "cause"),
     [
-        ({"format_version": 3}, {}, "newer porosynth"),
+        ({"format_version": 4}, {}, "newer porosynth"),
         ({"kind": "fractal"}, {}, "newer porosynth"),
         ({"format": "other"}, {}, "not a porosynth model"),
         ({}, {"header": None}, "not a porosynth model"),

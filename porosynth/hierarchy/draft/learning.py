@@ -10,22 +10,26 @@ from numpy.typing import NDArray
 
 from porosynth.hierarchy.draft.examples import examples
 from porosynth.hierarchy.draft.fitting import BATCH, fit_network
-from porosynth.hierarchy.draft.network import Network
-from porosynth.hierarchy.draft.symmetry import TURNS, Turn, find_symmetries
-from porosynth.hierarchy.kernels.blocks import states_at
-from porosynth.hierarchy.model import Drafts, Histogram, free_shares
+from porosynth.hierarchy.draft.network import Network, layer_shapes
+from porosynth.hierarchy.draft.symmetry import all_turns, find_symmetries
+from porosynth.hierarchy.histogram import Histogram
+from porosynth.hierarchy.kernels.blocks import PLAIN
+from porosynth.hierarchy.model import Drafts, free_shares
 from porosynth.hierarchy.training import pyramid
 
 # A scale needs images of this many cells a side, which is just more than the network sees.
 _FEWEST_CELLS = 12
 
 # Its data is its free blocks at one shift of the grid, times the turns that may be used. With less, a
-# draft's samples are less even than the histogram's. The examples are those that predict new images best.
+# draft's samples are less even than the histogram's; a network with more inputs needs as much more.
+# The examples are those that predict new images best.
 _LEAST_DATA = 2000
 _EXAMPLES_PER_DATUM = 150
 
 # For one scale, and for all together. The second bounds the time that training takes.
 _MOST_EXAMPLES, _MOST_IN_ALL = 1_500_000, 7_500_000
+
+_MOST_TURNS = {2: 8, 3: 48}
 
 
 def learn_drafts(
@@ -34,19 +38,22 @@ def learn_drafts(
     threads: int,
     progress: Callable[[float], None],
 ) -> Drafts:
-    """From 2D images of phases 0 and 1."""
+    """From images whose pixels are the numbers of their phases."""
     from threadpoolctl import threadpool_limits
 
     # The order in which the images were given does not matter.
     images = sorted(images, key=lambda image: (image.shape, sha256(image.tobytes()).digest()))
     pixels, side = sum(image.size for image in images), min(min(image.shape) for image in images)
-    hopeless = not example_counts(histograms, pixels * (1 + len(TURNS)), side)
-    symmetries = () if hopeless else find_symmetries(images)
-    turns: list[Turn] = [np.asarray, *(TURNS[name] for name in symmetries)]
+    layout = histograms[0].layout
+    hopeless = not example_counts(histograms, pixels * _MOST_TURNS[layout.axes], side)
+    symmetries = {} if hopeless else find_symmetries(images, layout.phases)
+    turns = all_turns(symmetries, layout.axes)
     counts = example_counts(histograms, pixels * len(turns), side)
     if not counts:
         return Drafts({}, ())
-    levels = list(zip(*(pyramid(image, max(counts) + 1, pixels) for image in images), strict=True))
+    levels = list(
+        zip(*(pyramid(image, layout.grey, max(counts) + 1, pixels) for image in images), strict=True)
+    )
     done, stop = dict.fromkeys(counts, 0), Event()
 
     def learn(scale: int) -> Network:
@@ -56,18 +63,20 @@ def learn_drafts(
                 raise CancelledError
 
         random = np.random.default_rng(scale)
-        rows = examples([level[:2] for level in levels[scale]], turns, counts[scale], random)
-        return fit_network(rows, states_at(scale), random, advance)
+        rows = examples(
+            [level[:2] for level in levels[scale]], turns, counts[scale], layout.at(scale), random
+        )
+        return fit_network(*rows, layout.at(scale), random, advance)
 
     # With one thread to each product, the sums do not depend on how many threads there are.
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
         try:
-            order = sorted(counts, key=lambda scale: -counts[scale] * states_at(scale))
+            order = sorted(counts, key=lambda scale: -counts[scale] * layout.at(scale).states)
             futures = {scale: pool.submit(learn, scale) for scale in order}
             # This thread only reports, and so stays free to meet Ctrl-C.
             while wait(futures.values(), 0.1).not_done:
                 progress(min(1, sum(done.values()) / sum(counts.values())))
-            return Drafts({scale: futures[scale].result() for scale in counts}, symmetries)
+            return Drafts({scale: futures[scale].result() for scale in counts}, tuple(symmetries))
         finally:
             stop.set()
             pool.shutdown(cancel_futures=True)
@@ -75,10 +84,11 @@ def learn_drafts(
 
 def example_counts(histograms: Sequence[Histogram], pixels: int, shortest_side: int) -> dict[int, int]:
     """By scale, for the scales that get a draft. Few examples keep a network from learning data by heart."""
-    counts = {}
+    counts, layout = {}, histograms[0].layout
+    size = layer_shapes(layout.at(1))[0][0] / layer_shapes(PLAIN.at(1))[0][0]
     for scale, share in enumerate(free_shares(histograms)):
-        data = pixels * share / 4 ** (scale + 1)
-        if shortest_side >> scale >= _FEWEST_CELLS and data >= _LEAST_DATA:
+        data = pixels * share / 2 ** (layout.axes * (scale + 1))
+        if shortest_side >> scale >= _FEWEST_CELLS and data >= _LEAST_DATA * size:
             counts[scale] = min(_MOST_EXAMPLES, _EXAMPLES_PER_DATUM * data)
     thinning = max(1, sum(counts.values()) / _MOST_IN_ALL)
     return {scale: round(count / thinning) for scale, count in counts.items()}

@@ -1,18 +1,27 @@
 """A scale's network in fixed point, and the tables that ``kernels/draft.h`` takes it as."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from porosynth.hierarchy.kernels.blocks import COLOURS, GREY, every_block, free_values, is_free, unpack
-from porosynth.hierarchy.kernels.draft import BLOCK_VALUES, NEIGHBOURS, UNIT_BITS, UNITS, WEIGHT_BITS
+from porosynth.hierarchy.kernels.blocks import Layout
+from porosynth.hierarchy.kernels.draft import (
+    PAIRS,
+    UNDRAWN,
+    UNIT_BITS,
+    UNITS,
+    WEIGHT_BITS,
+    draws_whole_blocks,
+    neighbours,
+)
 
-# Two more values that a neighbour may have. The second arises in training alone.
-UNDRAWN, OUTSIDE = 255, 254
+# One more value that a neighbour's byte may have. It arises in training alone.
+OUTSIDE = UNDRAWN + 1
 
-# The first sweep takes the colours in this order: a diagonal pair first, which leaves the others hemmed in.
-DRAFT_ORDER = (0, 3, 1, 2)
+# The first sweep takes the colours in this order: diagonal pairs first, which leaves the others hemmed in.
+DRAFT_ORDER = {2: (0, 3, 1, 2), 3: (0, 7, 3, 4, 5, 2, 6, 1)}
 
 # With units of at most 12 bits, the kernel's sums then fit in 32.
 LARGEST_WEIGHT = 7680
@@ -21,8 +30,9 @@ LARGEST_WEIGHT = 7680
 class Network(NamedTuple):
     """Weights by input and unit. Each layer's last row is its bias.
 
-    The first has UNIT_BITS after the point, and the others WEIGHT_BITS. The last gives the energy, in
-    halvings, of each block that a grey parent may have.
+    The first has UNIT_BITS after the point, and the others WEIGHT_BITS. The last gives energies, in
+    halvings: of each block that a grey parent may have, or of each state of each cell. In that case the
+    states of a block's earlier cells are further inputs of the hidden layer.
     """
 
     first: NDArray[np.int16]
@@ -30,46 +40,77 @@ class Network(NamedTuple):
     output: NDArray[np.int16]
 
 
-def layer_shapes(states: int) -> list[tuple[int, int]]:
-    inputs = len(NEIGHBOURS) * block_inputs(states).shape[1]
-    return [(inputs + 1, UNITS), (UNITS + 1, UNITS), (UNITS + 1, len(free_values(states)))]
+def layer_shapes(layout: Layout) -> list[tuple[int, int]]:
+    inputs = len(neighbours(layout.axes)) * layout.dtype.itemsize * byte_inputs(layout).shape[1]
+    choices = len(layout.children) * layout.states
+    siblings, outputs = choices - layout.states, choices
+    if draws_whole_blocks(layout):
+        siblings, outputs = 0, len(free_values(layout))
+    return [(inputs + 1, UNITS), (UNITS + siblings + 1, UNITS), (UNITS + 1, outputs)]
 
 
-def block_inputs(states: int) -> NDArray[np.int8]:
-    """For each value of a neighbour: its cells' phases as ±1, which are grey, and whether it is undrawn."""
-    values = np.arange(256, dtype=np.uint8)
-    cells = np.where(values < BLOCK_VALUES, unpack(values[None, None]).reshape(4, -1), 3)
-    phases = (cells == 1).astype(np.int8) - (cells == 0)
-    return np.vstack([phases, *([cells == GREY] if states > GREY else []), values == UNDRAWN]).T.copy()
+def free_values(layout: Layout) -> NDArray[Any]:
+    """The blocks that a grey parent may have, rising."""
+    every = layout.block_of(np.arange(layout.states ** len(layout.children)))
+    return np.asarray(every[layout.is_free(every)])
 
 
-def undrawn_neighbours(colour: int) -> NDArray[np.bool_]:
+def byte_inputs(layout: Layout) -> NDArray[np.int8]:
+    """For each value of a neighbour's byte: which cells have each state, and whether it is undrawn.
+
+    Two phases share an input, as −1 and 1.
+    """
+    values = np.arange(OUTSIDE + 1)
+    cells = np.array([layout.cell_of(values, child) for child in range(8 // layout.cell_bits)])
+    states = [((cells == state) & (values < UNDRAWN)).astype(np.int8) for state in range(layout.states)]
+    if layout.phases == 2:
+        states[:2] = [states[1] - states[0]]
+    return np.vstack([*states, values == UNDRAWN]).T.copy()
+
+
+def undrawn_neighbours(colour: int, axes: int) -> NDArray[np.bool_]:
     """Those whose turn in the first sweep is not before that of a block of this colour."""
-    turns = np.argsort(DRAFT_ORDER)
-    return np.asarray(turns[colour ^ (NEIGHBOURS[:, 0] % 2 * 2 + NEIGHBOURS[:, 1] % 2)] >= turns[colour])
+    turns = np.argsort(DRAFT_ORDER[axes])
+    return np.asarray(turns[colour ^ neighbours(axes) % 2 @ 2 ** np.arange(axes)[::-1]] >= turns[colour])
 
 
-def first_tables(network: Network, states: int) -> list[NDArray[np.uint32]]:
-    """The kernel's `sums` for each colour of the first sweep, and lastly for all later sweeps."""
-    weights = network.first[:-1].reshape(len(NEIGHBOURS), -1, UNITS).astype(np.int32)
-    sums = block_inputs(states) @ weights
-    sums[0] += network.first[-1].astype(np.int32) + 0x8000
-    packed = (sums[..., ::2] + (sums[..., 1::2] << 16)).view(np.uint32)
-    free, known = is_free(np.arange(BLOCK_VALUES, dtype=np.uint8)), packed[:, :BLOCK_VALUES]
-    hidden = (undrawn_neighbours(colour)[:, None, None] & free[:, None] for colour in range(COLOURS))
-    return [*(np.where(mask, packed[:, UNDRAWN, None], known) for mask in hidden), known.copy()]
+def first_table(network: Network, layout: Layout) -> NDArray[np.uint32]:
+    """The kernel's `sums`."""
+    inputs = byte_inputs(layout)[:OUTSIDE].astype(np.float32)  # Floats hold these sums exactly.
+    weights = network.first[:-1].reshape(-1, layout.dtype.itemsize, inputs.shape[1], UNITS)
+    sums = (inputs @ weights).astype(np.int32)
+    sums[0, 0] += network.first[-1].astype(np.int32) + 0x8000
+    return _added_pairs(sums).view(np.uint32)
 
 
-def hidden_table(network: Network) -> NDArray[np.int32]:
-    return _rows(network.hidden)
+def hidden_table(network: Network, layout: Layout) -> NDArray[np.int32]:
+    rows = _rows(np.vstack([network.hidden[:UNITS], network.hidden[-1]]))
+    return rows if draws_whole_blocks(layout) else rows.reshape(PAIRS, 2, -1).transpose(2, 1, 0).copy()
 
 
-def output_table(network: Network, states: int, temperature: float = 1.0) -> NDArray[np.int32]:
-    """With an even number of rows. Those that are no free block have an energy that bars them."""
-    table = np.zeros((states**4 + states % 2, 1 + UNITS // 2), np.int32)
-    table[:, 0] = np.iinfo(np.int32).max
-    table[np.flatnonzero(is_free(every_block(states)))] = _rows(np.rint(network.output / temperature))
-    return table
+def output_table(
+    network: Network, layout: Layout, temperature: float = 1.0, absent: Sequence[int] = ()
+) -> NDArray[np.int32]:
+    """Cell by cell, it bars the `absent` states. It has not learned what they mean as inputs."""
+    rows = _rows(np.rint(network.output / temperature))
+    if draws_whole_blocks(layout):
+        # An even number of rows. Those that are no free block have an energy that bars them.
+        table = np.zeros((layout.states**4 + layout.states % 2, 1 + PAIRS), np.int32)
+        table[:, 0] = np.iinfo(np.int32).max
+        table[np.flatnonzero(layout.is_free(layout.block_of(np.arange(layout.states**4))))] = rows
+        return table
+    for state in absent:
+        rows[state :: layout.states] = [1 << 30, *[0] * PAIRS]
+    table = np.zeros((len(rows), 2 * PAIRS + 16), np.int32)
+    table[:, :PAIRS], table[:, 2 * PAIRS] = rows[:, 1:], rows[:, 0]
+    siblings = network.hidden[UNITS:-1].astype(np.int32) + 2 >> WEIGHT_BITS - UNIT_BITS
+    table[: len(siblings), PAIRS : 2 * PAIRS] = _added_pairs(siblings)
+    return table.reshape(len(layout.children), layout.states, -1)
+
+
+def _added_pairs(sums: NDArray[np.int32]) -> NDArray[np.int32]:
+    """Packed so that adding them adds both halves."""
+    return np.asarray(sums[..., ::2] + (sums[..., 1::2] << 16))
 
 
 def _rows(layer: NDArray[np.int16] | NDArray[np.float64]) -> NDArray[np.int32]:

@@ -1,13 +1,17 @@
 """Finds the rotations and flips that leave a material's statistics as they are."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from porosynth.hierarchy.kernels.blocks import states_at, window_patterns
+from porosynth.hierarchy.kernels.blocks import PLAIN
+from porosynth.hierarchy.kernels.windows import square
 from porosynth.hierarchy.training import coarsen
+from porosynth.parts import split
 
 Turn = Callable[[NDArray[Any]], NDArray[Any]]
 
@@ -25,34 +29,92 @@ TURNS: dict[str, Turn] = {
 _PARTS, _LARGEST_PART = 5, 512
 _SCALES = 4
 
+# A volume is judged by about this many sections across each axis.
+_SECTIONS = 16
+
 # In standard deviations. All parts in full agreement would give 17.
 _SIGNIFICANT = 5.0
 
 
-def find_symmetries(images: Sequence[NDArray[np.uint8]]) -> tuple[str, ...]:
+def find_symmetries(images: Sequence[NDArray[np.uint8]], phases: int = 2) -> dict[str, Turn]:
+    """By name, for images or volumes. Each phase must have the symmetry."""
+    views = range(phases) if phases > 2 else [1]
+
+    def shared(planes: Sequence[NDArray[np.uint8]]) -> set[str]:
+        return set.intersection(
+            *(_symmetries([(each == view).view(np.uint8) for each in planes]) for view in views)
+        )
+
+    if images[0].ndim == 2:
+        names = shared(images)
+        return {name: turn for name, turn in TURNS.items() if name in names}
+
+    # By the axis that their sections are normal to.
+    found = [
+        shared(
+            [
+                plane
+                for volume in images
+                for plane in np.moveaxis(volume, axis, 0)[:: 1 + volume.shape[axis] // _SECTIONS]
+            ]
+        )
+        for axis in range(3)
+    ]
+    turns: dict[str, Turn] = (
+        {"invert": partial(np.flip, axis=(0, 1, 2))} if all("rotate 180" in each for each in found) else {}
+    )
+    for axis, name in enumerate("zyx"):
+        others = [other for other in range(3) if other != axis]
+        if all(("flip x" if axis > 3 - axis - normal else "flip y") in found[normal] for normal in others):
+            turns[f"flip {name}"] = partial(np.flip, axis=axis)
+        if "flip diagonal" in found[axis]:
+            turns[f"swap {'zyx'.replace(name, '')}"] = methodcaller("swapaxes", *others)
+    return turns
+
+
+def all_turns(symmetries: dict[str, Turn], axes: int) -> list[Turn]:
+    """The identity first. An image's symmetries are tested one by one, and a volume's only generate them."""
+    turns: list[Turn] = [np.asarray]
+    if axes == 2:
+        return [*turns, *symmetries.values()]
+    cube = np.arange(8).reshape(2, 2, 2)
+    seen = {cube.tobytes()}
+    for earlier in turns:
+        for turn in (partial(_in_turn, earlier, each) for each in symmetries.values()):
+            if turn(cube).tobytes() not in seen:
+                seen.add(turn(cube).tobytes())
+                turns.append(turn)
+    return turns
+
+
+def _in_turn(first: Turn, second: Turn, cells: NDArray[Any]) -> NDArray[Any]:
+    return second(first(cells))
+
+
+def _symmetries(images: Sequence[NDArray[np.uint8]]) -> set[str]:
     """The names of the turns under which the patterns do not change alike in all parts of the images.
 
     So the scatter between the parts is the measure of chance. Slices of one rock resemble each other, and
     the same part of all of them counts as one.
     """
-    counts = [np.zeros((_PARTS**2, states_at(scale) ** 9)) for scale in range(_SCALES)]
+    counts = [np.zeros((_PARTS**2, PLAIN.at(scale).states ** 9)) for scale in range(_SCALES)]
     for image in images:
-        parts = (
-            part for band in np.array_split(image, _PARTS) for part in np.array_split(band, _PARTS, axis=1)
-        )
-        for number, part in enumerate(parts):
+        for number, part in enumerate(split(image, (_PARTS, _PARTS))):
             level = part[:_LARGEST_PART, :_LARGEST_PART]
             for scale, table in enumerate(counts):
                 if min(level.shape) <= 2 << scale:
                     break
-                patterns = window_patterns(level, states_at(scale), 1 << scale)
+                patterns = square(PLAIN.at(scale).states).read(level, 1 << scale)
                 table[number] += np.bincount(patterns.ravel(), minlength=table.shape[1])
                 level = coarsen(level, 1 << scale)
-    return tuple(
+    return {
         name
         for name, turn in TURNS.items()
-        if all(_asymmetry(table, states_at(scale), turn) < _SIGNIFICANT for scale, table in enumerate(counts))
-    )
+        if all(
+            _asymmetry(table, PLAIN.at(scale).states, turn) < _SIGNIFICANT
+            for scale, table in enumerate(counts)
+        )
+    }
 
 
 def _asymmetry(counts: NDArray[np.float64], states: int, turn: Turn) -> float:

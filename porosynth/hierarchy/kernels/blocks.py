@@ -1,114 +1,128 @@
-"""How one scale is stored and counted. The twin of ``kernels/blocks.h``, which defines the terms."""
+"""How one scale is stored. The twin of ``kernels/blocks.h``, which defines the terms."""
 
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from math import prod
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-GREY = 2
-RUN = 64
-ALIGNMENTS = 4
-COLOURS = 4
+from porosynth.backends.boltzmann import ENERGY_BITS
+from porosynth.backends.philox import random_words
 
-# Multiplied by a state, this is a block of four such cells.
-FILLED = 0x55
+RUN = 64
 
 # Blocks at a time: enough to hide Python's overhead, and few enough to stay in the cache.
 BATCH = 1 << 13
 
+# Of ``kernels/biases.h``.
+BIAS_BITS, LARGEST_BIAS = 8, 16000
 
-def states_at(scale: int) -> int:
-    """Scale 0 is the image itself, which has no grey."""
-    return 3 if scale else 2
-
-
-def runs(rows: int, columns: int) -> int:
-    """The number of items of a kernel that scans this many rows and columns."""
-    return rows * -(-columns // RUN)
+Shape = tuple[int, ...]
 
 
-def bin_count(states: int) -> int:
-    return int(ALIGNMENTS * states**9 + states)
+@dataclass(frozen=True)
+class Layout:
+    """What a scale's cells are, and whether its 2×2×2 windows are counted: the constants of its kernels."""
+
+    axes: int
+    phases: int
+    states: int
+    cubes: int = 0
+
+    def at(self, scale: int) -> Self:
+        """Scale 0 is the image itself, which has no grey."""
+        return replace(self, states=self.phases + (scale > 0))
+
+    @property
+    def constants(self) -> dict[str, int]:
+        return asdict(self)
+
+    @property
+    def grey(self) -> int:
+        return self.phases
+
+    @property
+    def views(self) -> range:
+        """The phases that windows see apart from the others. Of two, one tells all."""
+        return range(self.phases == 2, self.phases)
+
+    @property
+    def children(self) -> list[Shape]:
+        """The places of a block's cells, in reading order. There are as many colours."""
+        return list(np.ndindex((2,) * self.axes))
+
+    @property
+    def cell_bits(self) -> int:
+        return 2 if self.phases < 4 else 4
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(f"u{(self.cell_bits << self.axes) // 8}")
+
+    def filled(self, state: Any) -> NDArray[Any]:
+        """The block whose cells all have this state."""
+        ones = np.iinfo(self.dtype).max // ((1 << self.cell_bits) - 1)
+        return np.asarray(np.asarray(state, self.dtype) * ones)
+
+    def cell_of(self, blocks: NDArray[Any], child: int) -> NDArray[Any]:
+        return np.asarray(blocks >> self.cell_bits * child & (1 << self.cell_bits) - 1)
+
+    def is_free(self, blocks: NDArray[Any]) -> NDArray[np.bool_]:
+        first = self.cell_of(blocks, 0)
+        return np.asarray((blocks != self.filled(first)) | (first == self.grey))
+
+    def block_of(self, digits: NDArray[Any]) -> NDArray[Any]:
+        """The blocks whose cells are these numbers' digits, from the lowest."""
+        cells = (digits // self.states**k % self.states << self.cell_bits * k for k in range(1 << self.axes))
+        return np.asarray(sum(cells), self.dtype)
+
+    def unpack(self, blocks: NDArray[Any]) -> NDArray[np.uint8]:
+        """The cells of a grid of blocks, which lies along the first axes."""
+        cells = np.empty(
+            (*(2 * side for side in blocks.shape[: self.axes]), *blocks.shape[self.axes :]), "u1"
+        )
+        for child, place in enumerate(self.children):
+            cells[_every_other(place)] = self.cell_of(blocks, child)
+        return cells
+
+    def pack(self, cells: NDArray[Any]) -> NDArray[Any]:
+        parts = (cells[_every_other(place)].astype(self.dtype) for place in self.children)
+        return np.asarray(sum(part << self.cell_bits * child for child, part in enumerate(parts)), self.dtype)
 
 
-def places(states: int) -> NDArray[np.int64]:
-    """The place value of each cell of a window."""
-    return (states ** np.arange(9, dtype=np.int64)).reshape(3, 3)
+# An image of two phases, above scale 0.
+PLAIN = Layout(axes=2, phases=2, states=3)
 
 
-def cells_in(patterns: NDArray[np.int64], states: int) -> NDArray[np.int64]:
-    """How many cells have each state, in all the windows of a table of pattern counts."""
-    by_place = (patterns.reshape(-1, states, place).sum(axis=(0, 2)) for place in places(states).flat)
-    return np.asarray(sum(by_place), np.int64)
+def runs(shape: Shape) -> int:
+    """The number of items of a kernel that scans this many blocks."""
+    return prod(shape[:-1]) * -(-shape[-1] // RUN)
 
 
-def unpack(blocks: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    """The cells of a grid of blocks, which lies along the first two axes."""
-    cells = np.empty((2 * blocks.shape[0], 2 * blocks.shape[1], *blocks.shape[2:]), np.uint8)
-    for child in range(4):
-        cells[child // 2 :: 2, child % 2 :: 2] = (blocks >> 2 * child) & 3
-    return cells
+def sides(shape: Shape, names: tuple[str, str, str] = ("depth", "height", "width")) -> dict[str, int]:
+    """A shape as a kernel's arguments."""
+    return dict(zip(names, (1, *shape)[-3:], strict=True))
 
 
-def pack(cells: NDArray[Any]) -> NDArray[np.uint8]:
-    blocks = cells[::2, ::2] | cells[::2, 1::2] << 2 | cells[1::2, ::2] << 4 | cells[1::2, 1::2] << 6
-    return np.asarray(blocks, np.uint8)
+def patches(blocks: NDArray[Any], corners: NDArray[np.int64], side: int, layout: Layout) -> NDArray[np.uint8]:
+    """The cells of the squares or cubes of blocks that start at `corners` (axis, patch), patch last."""
+    steps = np.indices((side,) * layout.axes, sparse=True)
+    index = (corner + step[..., None] for corner, step in zip(corners, steps, strict=True))
+    return layout.unpack(blocks[tuple(i % n for i, n in zip(index, blocks.shape, strict=True))])
 
 
-def every_block(states: int) -> NDArray[np.uint8]:
-    """The blocks whose cells are the digits of 0, 1, 2 and so on."""
-    return np.array([a << 6 | b << 4 | c << 2 | d for a, b, c, d in np.ndindex((states,) * 4)], np.uint8)
+def random_children(places: NDArray[np.int64], sweep: int, scale: int, seed: int) -> NDArray[np.int64]:
+    """A random word for each cell of the blocks at `places` (axis, block), as (child, block)."""
+    *slices, y, x = places
+    streams = [scale | (2 * slices[0] + layer << 5) % 2**32 for layer in (0, 1)] if slices else [scale]
+    return np.concatenate([random_words((x, y, sweep, stream), seed) for stream in streams])
 
 
-def is_free(blocks: NDArray[np.uint8]) -> NDArray[np.bool_]:
-    return np.asarray((blocks != 0) & (blocks != FILLED))
+def bias_energies(biases: NDArray[np.int16]) -> NDArray[np.int64]:
+    """Those of a batch of blocks, as (child, state, block)."""
+    return biases.transpose(1, 2, 0).astype(np.int64) << ENERGY_BITS - BIAS_BITS
 
 
-def free_values(states: int) -> NDArray[np.uint8]:
-    """The blocks that a grey parent may have, rising."""
-    every = every_block(states)
-    return every[is_free(every)]
-
-
-def window_patterns(cells: NDArray[np.uint8], states: int, spacing: int = 1) -> NDArray[np.uint16]:
-    """The pattern of every 3×3 window along the first two axes, whose cells lie `spacing` apart."""
-    one, two = spacing, 2 * spacing
-    triples = cells[:, :-two] + states * (cells[:, one:-one] + states * cells[:, two:])
-    wide = triples.astype(np.uint16)
-    return np.asarray(wide[:-two] + states**3 * (wide[one:-one] + states**3 * wide[two:]), np.uint16)
-
-
-def window_bins(cells: NDArray[np.uint8], states: int) -> NDArray[np.int64]:
-    """The bin of every window in a stack of patches (rows, columns, patch) that start at a block."""
-    patterns = window_patterns(cells, states)
-    y, x = np.arange(patterns.shape[0])[:, None], np.arange(patterns.shape[1])
-    return np.asarray((y % 2 * 2 + x % 2)[..., None] * states**9 + patterns, np.int64)
-
-
-def patches(blocks: NDArray[np.uint8], y: NDArray[Any], x: NDArray[Any], side: int) -> NDArray[np.uint8]:
-    """The cells of the squares of blocks that start at each (y, x), as (rows, columns, patch)."""
-    steps = np.arange(side)[:, None]
-    rows, columns = (y + steps) % blocks.shape[0], (x + steps) % blocks.shape[1]
-    return unpack(blocks[rows[:, None], columns[None, :]])
-
-
-def counted_windows(
-    y: NDArray[Any], x: NDArray[Any], shape: tuple[int, ...], rows: int, columns: int
-) -> NDArray[np.bool_]:
-    """Which of the 4×4 windows that hold each block lie in the top left part that is counted."""
-    quad = np.array([-1, -1, 0, 0])[:, None]
-    return np.asarray(((y + quad) % shape[0] < rows)[:, None] & ((x + quad) % shape[1] < columns))
-
-
-def recount(
-    counts: NDArray[np.uint64],
-    counted: NDArray[np.bool_],
-    old: tuple[NDArray[Any], NDArray[Any]],
-    new: tuple[NDArray[Any], NDArray[Any]],
-    states: int,
-) -> None:
-    """Move the counts from the blocks' old bins and cells to their new ones."""
-    totals, moved = counts[0].view(np.int64), counted & (old[0] != new[0])
-    for sign, (bins, cells) in ((-1, old), (1, new)):
-        np.add.at(totals, bins[moved], sign)
-        totals[-states:] += sign * np.bincount(cells[:, :, counted[-1, -1]].ravel(), minlength=states)
+def _every_other(first: Shape) -> tuple[slice, ...]:
+    return tuple(slice(start, None, 2) for start in first)

@@ -1,55 +1,122 @@
-"""The reference of ``kernels/draft.h``."""
+"""The reference of ``kernels/draft.h`` and of the layers that it includes."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from porosynth.backends.boltzmann import ENERGY_BITS, boltzmann_weight
-from porosynth.backends.kernel import I64, U32, U64, I32Array, Kernel, U8Array, U32Array
-from porosynth.backends.philox import random_words
-from porosynth.hierarchy.kernels.blocks import BATCH, every_block
+from porosynth.backends.boltzmann import BARRED, ENERGY_BITS, boltzmann_weight, draw_state
+from porosynth.backends.kernel import I64, U32, U64, I16Array, I32Array, Kernel, U8Array, U32Array, U64Array
+from porosynth.hierarchy.kernels.blocks import BATCH, Layout, bias_energies, random_children
 
 UNITS = 64
-BLOCK_VALUES = 171
+PAIRS = UNITS // 2
 UNIT_BITS, WEIGHT_BITS = 8, 10
 HIGHEST_UNIT = 4095
+LARGEST_SUM = 16383
+UNDRAWN = 256
 
-# The (y, x) of the blocks that a block depends on.
-NEIGHBOURS = np.delete(np.argwhere(np.ones((5, 5))) - 2, 12, axis=0)
+_ENERGY_SHIFT = UNIT_BITS + WEIGHT_BITS - ENERGY_BITS
+
+
+def neighbours(axes: int) -> NDArray[np.int64]:
+    """The steps to the blocks that a block depends on."""
+    steps = np.argwhere(np.ones((5,) * axes)) - 2
+    squares = (steps**2).sum(axis=1)
+    return np.asarray(steps[(squares > 0) & (squares <= (8 if axes == 2 else 4))])
+
+
+def draws_whole_blocks(layout: Layout) -> bool:
+    """Or else cell by cell: any other layout has too many blocks to list."""
+    return (layout.axes, layout.phases) == (2, 2)
+
+
+def bytes_of(blocks: NDArray[Any]) -> NDArray[np.uint16]:
+    """From the lowest, along a new last axis."""
+    return np.stack([blocks >> 8 * k & 0xFF for k in range(blocks.itemsize)], axis=-1).astype(np.uint16)
 
 
 @Kernel
 def draft(
     items: I64,
     free: U32Array,
+    biases: I16Array,
+    biased: U32,
     blocks: U8Array,
+    depth: I64,
     height: I64,
     width: I64,
     sums: U32Array,
     hidden: I32Array,
     output: I32Array,
-    proposals: U32Array,
+    undrawn: U64,
+    proposals: U64Array,
     seed: U64,
     scale: U32,
     sweep: U32,
-    *,
-    states: int,
+    **constants: int,
 ) -> None:
     """Draw a proposal for each block in `free` from the network, given the blocks around it."""
+    layout = Layout(**constants)
+    grid, draw = blocks.view(layout.dtype), _draw_whole if draws_whole_blocks(layout) else _draw_cells
     for start in range(0, items, BATCH):
-        y, x = free[start : start + BATCH].T.astype(np.int64)
-        packed = np.zeros((len(y), UNITS // 2), np.uint32)
-        for table, (down, right) in zip(sums, NEIGHBOURS, strict=True):
-            packed += table[blocks[(y + down) % height, (x + right) % width]]
+        places = free[start : start + BATCH].astype(np.int64)
+        packed = np.zeros((len(places), PAIRS), np.uint32)
+        for number, (tables, step) in enumerate(zip(sums, neighbours(layout.axes), strict=True)):
+            neighbour = grid[tuple(((places + step) % grid.shape).T)]
+            values = bytes_of(neighbour)
+            if undrawn >> number & 1:
+                values[layout.is_free(neighbour)] = UNDRAWN
+            for table, value in zip(tables, values.T, strict=True):
+                packed += table[value]
         first = packed.view(np.uint16).astype(np.int64) - 0x8000
-        energies = _layer(_layer(first, hidden) >> WEIGHT_BITS, output)
-        energies = energies - energies.min(axis=1, keepdims=True) >> UNIT_BITS + WEIGHT_BITS - ENERGY_BITS
-        cumulative = (boltzmann_weight(energies) >> 6).cumsum(axis=1)
-        random = random_words((x, y, sweep, scale), seed)
-        drawn = ((random[0] * cumulative[:, -1] >> 32)[:, None] >= cumulative).sum(axis=1)
-        proposals[start : start + len(y)] = every_block(states)[drawn] | random[1] << 8
+        random = random_children(places.T, sweep, scale, seed)
+        extra = bias_energies(biases[start : start + len(places)]) if biased else None
+        drawn, chances = draw(first, hidden, output, extra, random, layout)
+        proposals[start : start + len(places)] = drawn | chances << 32
 
 
-def _layer(sums: NDArray[np.int64], rows: NDArray[np.int32]) -> NDArray[np.int64]:
+def _draw_whole(
+    first: NDArray[np.int64],
+    hidden: I32Array,
+    output: I32Array,
+    biases: NDArray[np.int64] | None,
+    random: NDArray[np.int64],
+    layout: Layout,
+) -> tuple[NDArray[Any], NDArray[np.int64]]:
+    second = _layer(first, hidden[:, 1:], hidden[:, 0]) >> WEIGHT_BITS
+    energies = _layer(second, output[:, 1:], output[:, 0])
+    energies = energies - energies.min(axis=1, keepdims=True) >> _ENERGY_SHIFT
+    cumulative = (boltzmann_weight(energies) >> 6).cumsum(axis=1)
+    drawn = ((random[0] * cumulative[:, -1] >> 32)[:, None] >= cumulative).sum(axis=1)
+    return layout.block_of(drawn), random[1] & 0xFFFFFF
+
+
+def _draw_cells(
+    first: NDArray[np.int64],
+    hidden: I32Array,
+    output: I32Array,
+    biases: NDArray[np.int64] | None,
+    random: NDArray[np.int64],
+    layout: Layout,
+) -> tuple[NDArray[Any], NDArray[np.int64]]:
+    by_unit = hidden.transpose(2, 1, 0).reshape(UNITS, -1)
+    second = (_layer(first, by_unit[:, 1:], by_unit[:, 0]) >> WEIGHT_BITS).clip(-LARGEST_SUM, LARGEST_SUM)
+    packed = (second + 0x8000).astype(np.uint16).view(np.uint32)
+    blocks = np.zeros(len(first), np.int64)
+    for child, choices in enumerate(output):
+        second = packed.view(np.uint16).astype(np.int64) - 0x8000
+        energy = _layer(second, choices[:, :PAIRS], choices[:, 2 * PAIRS]).T >> _ENERGY_SHIFT
+        energy += 0 if biases is None else biases[child]
+        for phase in range(layout.phases) if child == len(output) - 1 else ():
+            energy[phase] += BARRED * (blocks | phase << layout.cell_bits * child == layout.filled(phase))
+        drawn = draw_state(energy, random[child])
+        blocks |= drawn << layout.cell_bits * child
+        packed += choices[drawn, PAIRS : 2 * PAIRS].view(np.uint32)
+    return blocks, random[0] & 0xFF | (random[1] & 0xFF) << 8 | (random[2] & 0xFF) << 16
+
+
+def _layer(sums: NDArray[np.int64], pairs: NDArray[np.int32], biases: NDArray[np.int32]) -> NDArray[np.int64]:
     # Floats are far quicker here, and hold these whole numbers exactly.
-    weights = rows.view(np.int16)[:, 2:].T.astype(np.float64)
-    return np.asarray(sums.clip(0, HIGHEST_UNIT) @ weights + rows[:, 0], np.int64)
+    weights = np.ascontiguousarray(pairs).view(np.int16).T.astype(np.float64)
+    return np.asarray(sums.clip(0, HIGHEST_UNIT) @ weights + biases, np.int64)

@@ -3,26 +3,23 @@
 import numpy as np
 
 from porosynth.backends.boltzmann import BARRED, draw_state
-from porosynth.backends.kernel import I64, U32, U64, I32Array, Kernel, U8Array, U32Array, U64Array
-from porosynth.backends.philox import random_words
-from porosynth.hierarchy.kernels.blocks import (
-    BATCH,
-    counted_windows,
-    pack,
-    patches,
-    places,
-    recount,
-    window_bins,
-)
+from porosynth.backends.kernel import I64, U32, U64, I16Array, I32Array, Kernel, U8Array, U32Array, U64Array
+from porosynth.hierarchy.kernels.blocks import BATCH, Layout, bias_energies, random_children
+from porosynth.hierarchy.kernels.patches import Patches
+from porosynth.hierarchy.kernels.windows import windows_of
 
 
 @Kernel
 def gibbs(
     items: I64,
     free: U32Array,
+    biases: I16Array,
+    biased: U32,
     blocks: U8Array,
+    depth: I64,
     height: I64,
     width: I64,
+    slices: I64,
     rows: I64,
     columns: I64,
     energies: I32Array,
@@ -32,30 +29,33 @@ def gibbs(
     seed: U64,
     scale: U32,
     sweep: U32,
-    *,
-    states: int,
+    **constants: int,
 ) -> None:
-    """Draw the four cells of each block in `free` anew, in turn, and keep the counts up to date."""
-    reach = places(states)[::-1, ::-1, None]  # A cell's place value in the nine windows that hold it.
+    """Draw the cells of each block in `free` anew, in turn, and keep the counts up to date."""
+    layout = Layout(**constants)
+    windows, cells = windows_of(layout), tuple(range(layout.axes))
+    # A cell's place value in the windows that hold it, and its digit in them by state.
+    reach = [(np.flip(window.places)[..., None], np.array(window.digits)) for window in windows]
     for start in range(0, items, BATCH):
-        y, x = free[start : start + BATCH].T.astype(np.int64)
-        random = random_words((x, y, sweep, scale), seed)
-        patch = patches(blocks, y - 1, x - 1, side=3)
-        old_bins, old_cells = window_bins(patch, states), patch[2:4, 2:4].astype(np.int64)
-        bins, cells = old_bins.copy(), old_cells.copy()
-
-        for child, (i, j) in enumerate(np.ndindex(2, 2)):
-            windows = bins[i : i + 3, j : j + 3]
-            windows -= cells[i, j] * reach
-            energy = np.array([energies.take(windows + s * reach).sum(axis=(0, 1)) for s in range(states)])
-            energy += energies[-states:, None]
+        patches = Patches(blocks.view(layout.dtype), free[start : start + BATCH], layout)
+        own = patches.own
+        randoms = random_children(patches.places, sweep, scale, seed)
+        extra = bias_energies(biases[start : start + len(randoms[0])]) if biased else np.zeros_like(randoms)
+        for child, random, bias in zip(layout.children, randoms, extra, strict=True):
+            holding = [
+                bins[tuple(slice(k, k + side) for k, side in zip(child, window.shape, strict=True))]
+                for window, bins in zip(windows, patches.bins, strict=True)
+            ]
+            energy = energies[-layout.states :, None] + bias
+            for window, bins, (places, digits) in zip(windows, holding, reach, strict=True):
+                bins -= digits[own[child]] * places
+                by_digit = [energies.take(bins + d * places).sum(axis=cells) for d in range(window.base)]
+                energy += np.array(by_digit)[digits]
             # A grey parent's children may not all be one phase (Campaigne 2012, Eq. 3.6).
-            siblings = np.array([cells[1 - i, j], cells[i, 1 - j], cells[1 - i, 1 - j]])
-            for phase in () if relaxed else (0, 1):
-                energy[phase] += BARRED * (siblings == phase).all(axis=0)
-            cells[i, j] = draw_state(energy, random[child])
-            windows += cells[i, j] * reach
-
-        blocks[y, x] = pack(cells)[0, 0]
-        counted = counted_windows(y, x, blocks.shape, rows, columns)
-        recount(counts, counted, (old_bins, old_cells), (bins, cells), states)
+            for phase in () if relaxed else range(layout.phases):
+                own[child] = phase
+                energy[phase] += BARRED * (own == phase).all(axis=cells)
+            own[child] = draw_state(energy, random)
+            for bins, (places, digits) in zip(holding, reach, strict=True):
+                bins += digits[own[child]] * places
+        patches.store(counts, (slices, rows, columns)[-layout.axes :], np.ones(own.shape[-1], np.bool_))

@@ -2,97 +2,129 @@
 
 from collections.abc import Iterator
 from itertools import product
+from math import prod
 
 import numpy as np
 
 from porosynth.backends.kernel import I64, U32, U64, Kernel, U8Array, U32Array, U64Array
-from porosynth.backends.philox import random_words
-from porosynth.hierarchy.kernels.blocks import (
-    COLOURS,
-    FILLED,
-    GREY,
-    free_values,
-    is_free,
-    patches,
-    unpack,
-    window_bins,
-)
+from porosynth.hierarchy.kernels.blocks import Layout, Shape, patches, random_children
+from porosynth.hierarchy.kernels.windows import windows_of
 
 
-def _bands(height: int, width: int) -> Iterator[tuple[int, int]]:
-    """Ranges of rows that are small enough for their temporaries not to matter."""
-    step = max(1, (1 << 17) // width)
-    return ((top, min(top + step, height)) for top in range(0, height, step))
+def _bands(shape: Shape) -> Iterator[tuple[int, int]]:
+    """Ranges along the first axis that are small enough for their temporaries not to matter."""
+    step = max(1, (1 << 17) // prod(shape[1:]))
+    return ((top, min(top + step, shape[0])) for top in range(0, shape[0], step))
 
 
 @Kernel
 def refine(
-    items: I64, parents: U8Array, width: I64, blocks: U8Array, seed: U64, scale: U32, *, states: int
+    items: I64,
+    parents: U8Array,
+    depth: I64,
+    height: I64,
+    width: I64,
+    blocks: U8Array,
+    seed: U64,
+    scale: U32,
+    **constants: int,
 ) -> None:
     """Make each cell of `parents` a block: frozen if it is a phase, and random if it is grey."""
-    allowed = free_values(states)
-    for top, bottom in _bands(*parents.shape):
-        cells = unpack(parents[top:bottom])
-        y, x = np.nonzero(cells == GREY)
-        random = np.choose(y % 2 * 2 + x % 2, random_words((x // 2, top + y // 2, 0, scale), seed))
-        blocks[2 * top : 2 * bottom] = cells * FILLED
-        blocks[2 * top + y, x] = allowed[random * len(allowed) >> 32]
+    layout = Layout(**constants)
+    above, below = parents.view(layout.dtype), blocks.view(layout.dtype)
+    options = layout.states ** len(layout.children)
+    for top, bottom in _bands(above.shape):
+        cells = layout.unpack(above[top:bottom])
+        below[2 * top : 2 * bottom] = layout.filled(cells)
+        grey = np.argwhere(cells == layout.grey).T
+        grey[0] += 2 * top
+        child = np.ravel_multi_index(tuple(grey % 2), (2,) * layout.axes)
+        digits = (
+            np.choose(child, random_children(grey // 2, 0, scale, seed)) * (options - layout.phases) >> 32
+        )
+        for phase in range(layout.phases):
+            digits += digits >= phase * (options - 1) // (layout.states - 1)
+        below[tuple(grey)] = layout.block_of(digits)
 
 
 @Kernel
 def list_free(
-    items: I64, parents: U8Array, width: I64, cursors: U64Array, free: U32Array, capacity: I64
+    items: I64,
+    parents: U8Array,
+    depth: I64,
+    height: I64,
+    width: I64,
+    cursors: U64Array,
+    free: U32Array,
+    capacity: I64,
+    **constants: int,
 ) -> None:
-    """Write the (y, x) of each grey cell at its colour's cursor or, with no capacity, only count them."""
-    for (top, bottom), colour in product(_bands(*parents.shape), range(COLOURS)):
-        found = np.argwhere((parents[top:bottom] >> 2 * colour) & 3 == GREY)
+    """Write the place of each grey cell at its colour's cursor or, with no capacity, only count them."""
+    layout = Layout(**constants)
+    above = parents.view(layout.dtype)
+    for (top, bottom), (colour, child) in product(_bands(above.shape), enumerate(layout.children)):
+        found = np.argwhere(layout.cell_of(above[top:bottom], colour) == layout.grey)
+        found[:, 0] += top
         start = int(cursors[colour])
         cursors[colour] += len(found)
         if start + len(found) <= capacity:
-            free[start : start + len(found)] = 2 * found + np.array([2 * top + colour // 2, colour % 2])
+            free[start : start + len(found)] = 2 * found + child
 
 
 @Kernel
 def count(
     items: I64,
     blocks: U8Array,
+    depth: I64,
     height: I64,
     width: I64,
+    slices: I64,
     rows: I64,
     columns: I64,
     counts: U64Array,
-    frozen: U64Array,
+    settled: U64Array,
     shards: I64,
-    *,
-    states: int,
+    **constants: int,
 ) -> None:
-    """Count the states, the patterns of quads that have a free block, and the kinds of those without."""
-    totals, kinds = counts[0].view(np.int64), frozen[0].view(np.int64)
-    for top, bottom in _bands(rows, columns):
-        band = blocks[np.arange(top, bottom + 1) % height][:, np.arange(columns + 1) % width]
-        quads = np.array([band[:-1, :-1], band[:-1, 1:], band[1:, :-1], band[1:, 1:]])
-        live = is_free(quads).any(axis=0)
-        y, x = np.nonzero(live)
-        totals += np.bincount(window_bins(patches(band, y, x, side=2), states).ravel(), minlength=len(totals))
-        totals[-states:] += np.bincount(unpack(quads[0]).ravel(), minlength=states)
-        kinds += np.bincount(np.array([1, 2, 4, 8]) @ (quads[:, ~live] & 1), minlength=len(kinds))
+    """Count the states, and the patterns of the groups of blocks with a free one and of those without."""
+    layout = Layout(**constants)
+    grid, counted = blocks.view(layout.dtype), (slices, rows, columns)[-layout.axes :]
+    live_totals, settled_totals = counts[0].view(np.int64), settled[0].view(np.int64)
+    for top, bottom in _bands(counted):
+        ranges = [np.arange(top, bottom + 1), *(np.arange(side + 1) for side in counted[1:])]
+        band = grid[np.ix_(*(each % side for each, side in zip(ranges, grid.shape, strict=True)))]
+        groups = np.array([band[tuple(slice(k, k - 1 or None) for k in child)] for child in layout.children])
+        live = layout.is_free(groups).any(axis=0)
+        uniform = ~live & (groups == groups[0]).all(axis=0)
+        for totals, chosen in ((live_totals, live), (settled_totals, ~live & ~uniform)):
+            cells = patches(band, np.argwhere(chosen).T, 2, layout)
+            for window in windows_of(layout):
+                np.add.at(totals, window.bins_in(cells, layout.children[0], layout.children[-1]).ravel(), 1)
+        for totals, states in (
+            (live_totals, layout.unpack(groups[0])),
+            (settled_totals, layout.cell_of(groups[0][uniform], 0)),
+        ):
+            totals[-layout.states :] += np.bincount(states.ravel(), minlength=layout.states)
 
 
 @Kernel
 def paint(
     items: I64,
     blocks: U8Array,
+    depth: I64,
+    height: I64,
     width: I64,
     image: U8Array,
+    rows: I64,
     columns: I64,
-    label_0: U64,
-    label_1: U64,
+    labels: U64Array,
     *,
     label_bytes: int,
+    **constants: int,
 ) -> None:
     """Unpack the finest scale into `image`, the bytes of an array of labels that may be smaller."""
-    pixels = image.view(f"u{label_bytes}")
-    labels = np.array([label_0, label_1], pixels.dtype)
-    for top, bottom in _bands(*blocks.shape):
+    layout = Layout(**constants)
+    grid, pixels = blocks.view(layout.dtype), image.view(f"u{label_bytes}")
+    for top, bottom in _bands(grid.shape):
         band = pixels[2 * top : 2 * bottom]
-        band[:] = labels[unpack(blocks[top:bottom])[: len(band), :columns]]
+        band[:] = labels.astype(band.dtype)[layout.unpack(grid[top:bottom])[tuple(map(slice, band.shape))]]

@@ -1,0 +1,88 @@
+// The later layers of a draft that gives an energy to each whole block, for images of two phases.
+//
+// `hidden` has a row of a bias and PAIRS of weights for each unit, and `output` for each block, whose cells
+// are the digits of its row's number.
+#pragma once
+#include "boltzmann.h"
+#include "network.h"
+
+constexpr int VECTORS = LANES * sizeof(i32) / sizeof(Vector);
+using Lanes = Vector[VECTORS];
+
+// Two units at once, so that each input is loaded once for both.
+template <int INPUTS>
+INLINE void add_products(const Lanes (&inputs)[INPUTS], const i32* weights, Lanes& first, Lanes& second) {
+  Lanes a, b;
+  UNROLL for (int v = 0; v < VECTORS; v++) a[v] = first[v], b[v] = second[v];
+  UNROLL_ON_GPU for (int k = 0; k < INPUTS; k++) {
+    UNROLL for (int v = 0; v < VECTORS; v++) {
+      const Vector input = in_register(inputs[k][v]);
+      a[v] += dot_pairs(input, weights[k]);
+      b[v] += dot_pairs(input, weights[k + 1 + PAIRS]);
+    }
+  }
+  UNROLL for (int v = 0; v < VECTORS; v++) first[v] = a[v], second[v] = b[v];
+}
+
+// A GPU has too few registers for both hidden layers, and passes each pair of units on at once.
+template <int ROWS>
+INLINE void later_layers(const Lanes (&units)[PAIRS], const Network& network, Lanes (&energies)[ROWS]) {
+  constexpr int AT_ONCE = LANES > 1 ? PAIRS : 1, ROW = 1 + PAIRS;
+  UNROLL_ON_GPU for (int row = 0; row < ROWS; row++) {
+    UNROLL for (int v = 0; v < VECTORS; v++) energies[row][v] = Vector{} + network.output[row * ROW];
+  }
+  for (int done = 0; done < PAIRS; done += AT_ONCE) {
+    Lanes second[AT_ONCE];
+    for (int k = 0; k < AT_ONCE; k++) {
+      const i32* const weights = network.hidden + 2 * (done + k) * ROW;
+      Lanes low, high;
+      UNROLL for (int v = 0; v < VECTORS; v++) {
+        low[v] = Vector{} + weights[0], high[v] = Vector{} + weights[ROW];
+      }
+      add_products(units, weights + 1, low, high);
+      UNROLL for (int v = 0; v < VECTORS; v++) {
+        second[k][v] = rectified(low[v] >> WEIGHT_BITS) | rectified(high[v] >> WEIGHT_BITS) << 16;
+      }
+    }
+    UNROLL_ON_GPU for (int row = 0; row < ROWS; row += 2) {
+      add_products(second, network.output + row * ROW + 1 + done, energies[row], energies[row + 1]);
+    }
+  }
+}
+
+// A row with a probability proportional to 2^(-energy). The energies become running sums of weights.
+template <int ROWS>
+INLINE void draw_rows(Lanes (&energies)[ROWS], const u32 (&random)[LANES], u32 (&drawn)[LANES]) {
+  constexpr int SHIFT = UNIT_BITS + WEIGHT_BITS - ENERGY_BITS;
+  i32 lowest[LANES], total[LANES];
+  EACH_LANE lowest[lane] = as<i32>(energies[0])[lane], total[lane] = drawn[lane] = 0;
+  UNROLL_ON_GPU for (int row = 1; row < ROWS; row++) {
+    EACH_LANE lowest[lane] = smaller(lowest[lane], as<i32>(energies[row])[lane]);
+  }
+  UNROLL_ON_GPU for (int row = 0; row < ROWS; row++) {
+    i32* const energy = as<i32>(energies[row]);
+    EACH_LANE {
+      total[lane] += boltzmann_weight((u32(energy[lane]) - lowest[lane]) >> SHIFT) >> 6;
+      energy[lane] = total[lane];
+    }
+  }
+  EACH_LANE total[lane] = multiply_high(random[lane], total[lane]);
+  UNROLL_ON_GPU for (int row = 0; row < ROWS; row++) {
+    EACH_LANE drawn[lane] += total[lane] >= as<i32>(energies[row])[lane];
+  }
+}
+
+template <int N>
+INLINE void draw_whole(const u32 (&first)[LANES][PAIRS], const Network& network, const u32 (&random)[LANES],
+                       u32 (&blocks)[LANES]) {
+  Lanes units[PAIRS], energies[N * N * N * N + N % 2];
+  EACH_LANE {
+    UNROLL for (int k = 0; k < PAIRS; k++) {
+      STAY_SCALAR;
+      as<i32>(units[k])[lane] = first[lane][k];
+    }
+  }
+  later_layers(units, network, energies);
+  draw_rows(energies, random, blocks);
+  EACH_LANE blocks[lane] = block_of<N>(blocks[lane]);
+}

@@ -1,0 +1,130 @@
+"""Correlations over longer distances than a window's, and the feedback that gives them to a sample.
+
+A block's content is how much more of a phase its cells' states promise than the mean block's do. At coarse
+scales its correlation with the blocks 1 to LAGS away along each axis is learned, and is steered by a
+coupling for each lag. As in targets.py, the floats meet only operations that round alike everywhere.
+"""
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from porosynth.backends.base import Backend, DeviceArray
+from porosynth.hierarchy.grid import Grid
+from porosynth.hierarchy.histogram import Histogram
+from porosynth.hierarchy.kernels.blocks import BIAS_BITS, Layout, Shape, runs, sides
+from porosynth.hierarchy.kernels.correlations import COUPLING_BITS, LAGS, correlate, couple
+from porosynth.hierarchy.kernels.steer import ONE
+
+# Finer scales can no longer move much of a phase far, and have too many blocks.
+FINEST_SCALE = 2
+
+# A correlation is stored in fixed point. This one is for a lag of more than a third of the images.
+UNKNOWN = 2 * ONE
+
+# In halvings for two contents of one standard deviation: each sweep's step, and the direct response, for an
+# error of 1; and the limit.
+INTEGRAL_GAIN, PROPORTIONAL_GAIN, STRONGEST = 0.3, 1.0, 0.3
+
+_LARGEST_WEIGHT = 64
+
+
+def has_correlations(layout: Layout) -> bool:
+    """The coarse cells of a volume, or of many phases, are mostly grey, so their windows tell little."""
+    return (layout.axes, layout.phases) != (2, 2)
+
+
+def correlations_shape(layout: Layout) -> Shape:
+    return len(layout.views), layout.axes, LAGS
+
+
+def content_weights(histogram: Histogram, finest: Histogram) -> NDArray[np.int32]:
+    """By view and state. Grey cells hold what the frozen ones leave of each phase."""
+    shares, fractions = (each.cells / each.cells.sum() for each in (histogram, finest))
+    in_grey = ((fractions - shares[:-1]) / max(shares[-1], 1e-9)).clip(0, 1)
+    weights = np.column_stack([np.eye(len(fractions)), in_grey]) - fractions[:, None]
+    return np.asarray(np.rint(_LARGEST_WEIGHT * weights[list(histogram.layout.views)]), np.int32)
+
+
+def learn_correlations(
+    levels: Sequence[tuple[NDArray[np.uint8], int]], weights: NDArray[np.int32]
+) -> NDArray[np.int64]:
+    """From levels of the pyramid and their spacing."""
+    axes = levels[0][0].ndim
+    sums, counts = np.zeros((2, len(weights), 2 + axes * LAGS), np.int64)
+    for level, spacing in levels:
+        for view, table in enumerate(weights):
+            contents = table[level]
+            for before in ((slice(None),) * axis for axis in range(axes)):
+                contents = contents[*before, :-spacing] + contents[*before, spacing:]
+            products = {0: contents, 1: contents * contents}
+            for k, (axis, lag) in enumerate(np.ndindex(axes, LAGS), start=2):
+                if 3 * (step := 2 * spacing * (1 + lag)) <= level.shape[axis] + spacing:
+                    along = np.moveaxis(contents, axis, 0)
+                    products[k] = along[step:] * along[:-step]
+            for k, values in products.items():
+                sums[view, k] += values.sum(dtype=np.int64)
+                counts[view, k] += values.size
+    found, _ = _correlations(sums / np.maximum(counts, 1))
+    stored = np.where(counts[:, 2:] > 0, np.rint(found.clip(-1, 1) * ONE), UNKNOWN)
+    return stored.astype(np.int64).reshape(len(weights), axes, LAGS)
+
+
+class Coupling:
+    """Steers one scale's correlations. `measure` is for each sweep, and `bias` for each colour."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        wanted: NDArray[np.int64],
+        weights: NDArray[np.int32],
+        counted: Shape,
+        backend: Backend,
+    ) -> None:
+        self._grid, self._counted, self._backend = grid, counted, backend
+        self._weights, self._wanted = backend.upload(weights), wanted / ONE
+        fits = 3 * (1 + np.arange(LAGS)) <= np.array(counted)[:, None]
+        self._steered, self._integrals = (wanted != UNKNOWN) & fits, np.zeros(wanted.shape)
+        self._couplings = backend.zeros(wanted.shape, np.int32)
+
+    def measure(self) -> None:
+        backend, grid, shape = self._backend, self._grid, self._wanted.shape
+        shards = backend.shards(prod(self._counted))
+        sums = backend.zeros((shards, shape[0], 2 + prod(shape[1:])), np.uint64)
+        backend.launch(
+            correlate.variant(**grid.layout.constants),
+            runs(self._counted),
+            **grid.arguments(),
+            **sides(self._counted, ("slices", "rows", "columns")),
+            weights=self._weights,
+            sums=sums,
+            shards=shards,
+        )
+        found, variances = _correlations(
+            backend.download(sums).sum(axis=0).view(np.int64) / prod(self._counted)
+        )
+        errors = (found.reshape(shape) - self._wanted) * self._steered
+        self._integrals = (self._integrals + INTEGRAL_GAIN * errors).clip(-STRONGEST, STRONGEST)
+        couplings = (self._integrals + PROPORTIONAL_GAIN * errors).clip(-STRONGEST, STRONGEST)
+        couplings *= (1 << COUPLING_BITS + BIAS_BITS) / variances[..., None]
+        self._couplings = backend.upload(np.rint(couplings).astype(np.int32))
+
+    def bias(self, free: DeviceArray, biases: DeviceArray) -> None:
+        self._backend.launch(
+            couple.variant(**self._grid.layout.constants),
+            len(free),
+            free=free,
+            biases=biases,
+            **self._grid.arguments(),
+            weights=self._weights,
+            couplings=self._couplings,
+        )
+
+
+def _correlations(means: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """And the variances, from each view's means of the contents, their squares and their products."""
+    covariances = means[:, 1:] - means[:, :1] * means[:, :1]
+    variances = np.maximum(covariances[:, :1], 1)
+    return covariances[:, 1:] / variances, variances

@@ -1,0 +1,47 @@
+"""The surroundings of free blocks, for the kernels that change them. The twin of ``kernels/patches.h``."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from porosynth.hierarchy.kernels.blocks import Layout, Shape, patches
+from porosynth.hierarchy.kernels.windows import Window, first_state, windows_of
+
+
+class Patches:
+    """A batch of blocks. `own` holds their cells, and `bins` those of each kind of window that holds one."""
+
+    def __init__(self, blocks: NDArray[Any], free: NDArray[np.uint32], layout: Layout) -> None:
+        self._blocks, self._layout, self.places = blocks, layout, free.T.astype(np.int64)
+        self.cells = patches(blocks, self.places - 1, 3, layout)
+        self.own = self.cells[(slice(2, 4),) * layout.axes]
+        self._old_own, self._old_bins = self.own.copy(), self.find_bins()
+        self.bins = [bins.copy() for bins in self._old_bins]
+
+    def find_bins(self) -> list[NDArray[np.int64]]:
+        last = (3,) * self._layout.axes
+        return [window.bins_in(self.cells, _first(window), last) for window in windows_of(self._layout)]
+
+    def energy(self, energies: NDArray[np.int32]) -> NDArray[np.int64]:
+        every = [*self.bins, self.own.astype(np.int64) + first_state(self._layout)]
+        return np.asarray(sum(energies[bins].sum(axis=tuple(range(self._layout.axes))) for bins in every))
+
+    def store(self, counts: NDArray[np.uint64], counted: Shape, taken: NDArray[np.bool_]) -> None:
+        """Put the `taken` blocks into the grid, and move their counts from the old bins to the new."""
+        layout, totals = self._layout, counts[0].view(np.int64)
+        self._blocks[tuple(self.places[:, taken])] = layout.pack(self.own).ravel()[taken]
+        old_states, states = (own.astype(np.int64) + first_state(layout) for own in (self._old_own, self.own))
+        firsts = [*map(_first, windows_of(layout)), (2,) * layout.axes]
+        for first, old, new in zip(firsts, [*self._old_bins, old_states], [*self.bins, states], strict=True):
+            moved = taken & (old != new)
+            for axis, index in enumerate(np.indices(old.shape[:-1], sparse=True)):
+                block = self.places[axis] + (first[axis] + index[..., None]) // 2 - 1
+                moved &= block % self._blocks.shape[axis] < counted[axis]
+            np.add.at(totals, old[moved], -1)
+            np.add.at(totals, new[moved], 1)
+
+
+def _first(window: Window) -> Shape:
+    """Where in a patch the first window that holds one of the block's cells starts."""
+    return tuple(3 - side for side in window.shape)

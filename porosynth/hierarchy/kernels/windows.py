@@ -1,0 +1,105 @@
+"""The windows whose patterns are counted. The twin of ``kernels/windows.h``, which defines the terms."""
+
+from collections.abc import Iterator
+from functools import cache
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from porosynth.hierarchy.kernels.blocks import Layout, Shape
+
+
+class Window(NamedTuple):
+    """One kind of window: its cells, the digit that it reads for each state, and its first bin."""
+
+    shape: Shape
+    digits: tuple[int, ...]
+    start: int = 0
+
+    @property
+    def base(self) -> int:
+        return max(self.digits) + 1
+
+    @property
+    def patterns(self) -> int:
+        return int(self.base ** prod(self.shape))
+
+    @property
+    def alignments(self) -> int:
+        return 1 << sum(side > 1 for side in self.shape)
+
+    @property
+    def bins(self) -> slice:
+        return slice(self.start, self.start + self.alignments * self.patterns)
+
+    @property
+    def places(self) -> NDArray[np.int64]:
+        """The place value of each cell."""
+        return (self.base ** np.arange(prod(self.shape), dtype=np.int64)).reshape(self.shape)
+
+    def cells_of(self, patterns: NDArray[np.int64]) -> NDArray[np.int64]:
+        """The digits of each pattern, in reading order."""
+        return np.asarray(patterns[:, None] // self.places.ravel() % self.base)
+
+    def read(self, cells: NDArray[np.uint8], spacing: int = 1) -> NDArray[np.uint16]:
+        """The pattern of every window along the first axes, whose cells lie `spacing` apart."""
+        is_plain = self.digits == tuple(range(self.base))
+        values: NDArray[Any] = cells if is_plain else np.array(self.digits, np.uint8)[cells]
+        limit = self.base
+        for axis, side in reversed(list(enumerate(self.shape))):
+            values = values.astype(np.uint8 if limit**side <= 256 else np.uint16, copy=False)
+            length, before = values.shape[axis] - (side - 1) * spacing, (slice(None),) * axis
+            *lower, total = (values[*before, k * spacing : k * spacing + length] for k in range(side))
+            for part in reversed(lower):
+                total = total * limit + part
+            values, limit = total, limit**side
+        return values.astype(np.uint16, copy=False)
+
+    def bins_in(self, patch: NDArray[np.uint8], first: Shape, last: Shape) -> NDArray[np.int64]:
+        """Of the windows that start from `first` to `last` in patches (cells..., patch) of whole blocks."""
+        part = (slice(a, b + side) for a, b, side in zip(first, last, self.shape, strict=True))
+        patterns, alignment = self.read(patch[tuple(part)]), np.zeros((), np.int64)
+        for axis, side in enumerate(self.shape):
+            index = np.arange(patterns.shape[axis]).reshape(-1, *[1] * (len(self.shape) - 1 - axis))
+            alignment = 2 * alignment + (first[axis] + index) % 2 if side > 1 else alignment
+        return np.asarray(self.start + alignment[..., None] * self.patterns + patterns, np.int64)
+
+    def digit_counts(self, patterns: NDArray[np.int64]) -> NDArray[np.int64]:
+        """How many cells have each digit, in all the windows of a table of pattern counts."""
+        by_place = (patterns.reshape(-1, self.base, place).sum(axis=(0, 2)) for place in self.places.flat)
+        return np.asarray(sum(by_place), np.int64)
+
+
+@cache
+def windows_of(layout: Layout) -> tuple[Window, ...]:
+    """In the order of their bins."""
+    windows: list[Window] = []
+    for shape, digits in _kinds(layout):
+        windows.append(Window(shape, digits, windows[-1].bins.stop if windows else 0))
+    return tuple(windows)
+
+
+def first_state(layout: Layout) -> int:
+    """The bin that follows those of the patterns."""
+    return int(windows_of(layout)[-1].bins.stop)
+
+
+def bin_count(layout: Layout) -> int:
+    return first_state(layout) + layout.states
+
+
+def square(states: int) -> Window:
+    """The one window of an image of two phases."""
+    return Window((3, 3), tuple(range(states)))
+
+
+def _kinds(layout: Layout) -> Iterator[tuple[Shape, tuple[int, ...]]]:
+    states, axes = range(layout.states), range(layout.axes)
+    shapes = [(3, 3)] if layout.axes == 2 else [(1, 3, 3), (3, 1, 3), (3, 3, 1), *[(2, 2, 2)] * layout.cubes]
+    for view in layout.views:
+        digits = tuple(2 if state == layout.grey else int(state == view) for state in states)
+        yield from ((shape, digits) for shape in shapes)
+    if layout.phases > 2:
+        yield from ((tuple(3 if k == axis else 1 for k in axes), tuple(states)) for axis in reversed(axes))

@@ -1,0 +1,89 @@
+"""Writes an image in the format that its path's suffix names."""
+
+from collections.abc import Iterable, Mapping
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from porosynth.backends.machine import granted_cpus
+from porosynth.errors import PorosynthError
+from porosynth.io import tiff_writer, voxel_files
+from porosynth.io.arrays import as_image, as_pixel_size, as_slice_spacing
+from porosynth.io.files import PathLike, check_output
+from porosynth.io.pixel_size import PixelSize
+
+_METAIMAGE = (".mhd", ".raw")
+SUFFIXES = (*tiff_writer.SUFFIXES, *_METAIMAGE, ".vti", ".npy")
+
+
+def write_image(
+    path: PathLike,
+    image: ArrayLike,
+    *,
+    pixel_size: tuple[float, float, str] | None = None,
+    slice_spacing: float | None = None,
+) -> None:
+    """Write a 2D image, or a stack, as a file that appears whole or not at all.
+
+    Parameters
+    ----------
+    path : str or path-like
+        Ends in ``.tif`` or ``.tiff`` for a compressed TIFF, ``.raw`` or ``.mhd`` for raw data and its
+        MetaImage header, ``.vti`` for a VTK image, or ``.npy``.
+    image : array
+        A NumPy or CuPy array of shape (rows, columns) or (slices, rows, columns).
+    pixel_size : PixelSize or (height, width, unit), optional
+    slice_spacing : float, optional
+        In the same unit. By default, a pixel's width.
+
+    Examples
+    --------
+    >>> porosynth.write_image("discs.tif", image, pixel_size=(2.5, 2.5, "um"))
+    >>> bool((porosynth.read_image("discs.tif") == image).all())
+    True
+    """
+    pixels, size = as_image(image, "the image"), as_pixel_size(pixel_size)
+    if not pixels.size:
+        raise PorosynthError(f"the image has no pixels: its shape is {pixels.shape}.")
+    check_image_output(path, (), pixels.shape, pixels.dtype)
+    write_output(
+        path, pixels, size, {}, threads=granted_cpus(), spacing=as_slice_spacing(slice_spacing, size)
+    )
+
+
+def check_image_output(
+    path: PathLike,
+    inputs: Iterable[PathLike],
+    shape: tuple[int, ...],
+    dtype: np.dtype[Any],
+    packed: float = 0,
+) -> None:
+    """`packed` is about the bytes that a pixel takes in a compressed file."""
+    suffix, inputs = Path(path).suffix.lower(), list(inputs)
+    each = packed if suffix in tiff_writer.SUFFIXES else voxel_files.stored_type(dtype).itemsize
+    for file in voxel_files.metaimage_paths(path) if suffix in _METAIMAGE else [path]:
+        check_output(file, SUFFIXES, inputs=inputs, size=round(prod(shape) * each))
+
+
+def write_output(
+    path: PathLike,
+    pixels: NDArray[Any],
+    pixel_size: PixelSize | None,
+    fields: Mapping[str, object],
+    *,
+    threads: int,
+    spacing: float | None = None,
+) -> None:
+    """`spacing` is that of a stack's slices, and `fields` go where the format has a place for them."""
+    suffix, (height, width, unit) = Path(path).suffix.lower(), pixel_size or (1.0, 1.0, "")
+    if suffix in tiff_writer.SUFFIXES:
+        depth = {"spacing": spacing or width} if pixel_size and pixels.ndim == 3 else {}
+        tiff_writer.write_tiff(path, pixels, pixel_size, {**depth, **fields}, threads=threads)
+    elif suffix == ".npy":
+        voxel_files.write_numpy(path, pixels)
+    else:
+        write = voxel_files.write_metaimage if suffix in _METAIMAGE else voxel_files.write_vtk
+        write(path, pixels, (width, height, spacing or width), {**({"unit": unit} if unit else {}), **fields})

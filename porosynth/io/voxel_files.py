@@ -1,0 +1,97 @@
+"""Writes the uncompressed files that simulators take: MetaImage with raw data, VTK image data, and NumPy."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from porosynth.errors import PorosynthError
+from porosynth.io.files import PathLike, whole_file
+
+# The sides of a voxel along x, y and z.
+Spacing = tuple[float, float, float]
+
+_META_INTEGERS = {1: "CHAR", 2: "SHORT", 4: "INT", 8: "LONG_LONG"}
+_VTK_KINDS = {"u": "UInt", "i": "Int", "f": "Float"}
+
+
+def metaimage_paths(path: PathLike) -> tuple[Path, Path]:
+    """The header and the data, of which `path` is either."""
+    given = Path(path)
+    header, data = (
+        given if given.suffix.lower() == end else given.with_suffix(end) for end in (".mhd", ".raw")
+    )
+    if not data.name.isprintable() or "%" in data.name:
+        raise PorosynthError(f"a MetaImage header cannot name the file {data.name!r}. Choose a plainer name.")
+    return header, data
+
+
+def write_metaimage(
+    path: PathLike, pixels: NDArray[Any], spacing: Spacing, fields: Mapping[str, object]
+) -> None:
+    (header, data), dtype = metaimage_paths(path), stored_type(pixels.dtype)
+    integer = "U" * (dtype.kind == "u") + _META_INTEGERS[dtype.itemsize]
+    # Readers take LIST for a keyword, and drop what follows the equals sign up to the name's first letter.
+    is_plain = data.name[0].isalnum() and not data.name.startswith("LIST")
+    lines = {
+        "ObjectType": "Image",
+        "NDims": pixels.ndim,
+        "Comment": _as_text(fields),
+        "BinaryData": True,
+        "BinaryDataByteOrderMSB": False,
+        "DimSize": " ".join(map(str, pixels.shape[::-1])),
+        "ElementSpacing": " ".join(map(str, spacing[: pixels.ndim])),
+        "ElementType": "MET_"
+        + (integer if dtype.kind != "f" else "FLOAT" if dtype.itemsize == 4 else "DOUBLE"),
+        "ElementDataFile": data.name if is_plain else f"./{data.name}",
+    }
+    # Both are written before either takes its place.
+    with whole_file(header) as text:
+        text.write("".join(f"{key} = {value}\n" for key, value in lines.items()).encode())
+        text.flush()
+        with whole_file(data) as file:
+            _write_values(file, pixels)
+
+
+def write_vtk(path: PathLike, pixels: NDArray[Any], spacing: Spacing, fields: Mapping[str, object]) -> None:
+    """A voxel is a cell, so that ParaView neither interpolates labels nor loses a layer."""
+    dtype, extent = stored_type(pixels.dtype), " ".join(f"0 {side}" for side in (0, *pixels.shape)[:-4:-1])
+    kind = f"{_VTK_KINDS[dtype.kind]}{8 * dtype.itemsize}"
+    lines = [
+        '<?xml version="1.0"?>',
+        f"<!-- {_as_text(fields)} -->",
+        '<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">',
+        f'<ImageData WholeExtent="{extent}" Origin="0 0 0" Spacing="{" ".join(map(str, spacing))}">',
+        f'<Piece Extent="{extent}"><CellData Scalars="label">',
+        f'<DataArray type="{kind}" Name="label" format="appended" offset="0"/>',
+        "</CellData></Piece></ImageData>",
+        '<AppendedData encoding="raw">_',
+    ]
+    with whole_file(path) as file:
+        file.write("\n".join(lines).encode() + (pixels.size * dtype.itemsize).to_bytes(8, "little"))
+        _write_values(file, pixels)
+        file.write(b"\n</AppendedData></VTKFile>\n")
+
+
+def write_numpy(path: PathLike, pixels: NDArray[Any]) -> None:
+    with whole_file(path) as file:
+        np.save(file, pixels, allow_pickle=False)
+
+
+def stored_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Neither MetaImage nor VTK has booleans or half floats."""
+    return np.dtype({"bool": "u1", "float16": "f4"}.get(dtype.name, dtype.name)).newbyteorder("<")
+
+
+def _write_values(file: BinaryIO, pixels: NDArray[Any]) -> None:
+    for band in np.array_split(pixels, min(len(pixels), 1 + (pixels.size >> 22))):
+        file.write(np.ascontiguousarray(band, stored_type(pixels.dtype)).data)
+
+
+def _as_text(fields: Mapping[str, object]) -> str:
+    """As JSON on one line, with nothing in it that could end a comment or start a tag."""
+    text = json.dumps(dict(fields), separators=(",", ":"))
+    return text.replace("--", "-\\u002d").replace("<", "\\u003c").replace(">", "\\u003e")

@@ -7,13 +7,17 @@
 constexpr int BIAS_BITS = 8;
 constexpr i32 LARGEST_BIAS = 16000;
 
+// The bias of a state that hard data excludes, and its energy, which outweighs the rule for grey parents.
+constexpr i32 RULED_OUT = 32767, IMPOSSIBLE = 3 * (BARRED / 2);
+
 // The biases of a list of free blocks, as [block][cell][state]. Unless `given`, all are 0.
 struct Biases {
   const i16* values;
   u32 given;
 
   INLINE i32 energy(int item, int child, u32 state) const {
-    return values[(item * CELLS + child) * STATES + state] * (1 << (ENERGY_BITS - BIAS_BITS));
+    const i32 bias = values[(item * CELLS + child) * STATES + state];
+    return bias == RULED_OUT ? IMPOSSIBLE : bias * (1 << (ENERGY_BITS - BIAS_BITS));
   }
 };
 

@@ -5,7 +5,10 @@
 // Blocks are paired with those 1 to LAGS away along each axis.
 constexpr int LAGS = 4, PAIRINGS = AXES * LAGS;
 
-// `weights` has, for each state, how much more of one phase it holds than the mean cell does.
+// `weights` has, for each state, how much more of one phase it holds than the mean cell does, with this many
+// binary places.
+constexpr int WEIGHT_OF_PHASE_BITS = 6;
+
 INLINE i32 content_of(u32 block, const i32* weights) {
   i32 content = 0;
   UNROLL for (int child = 0; child < CELLS; child++) content += weights[cell_of(block, child)];

@@ -15,10 +15,19 @@ INLINE void count_windows(const u32 (&group)[CELLS], u64* counts) {
   });
 }
 
+// Unless `zone` is EVERY_ZONE, only the blocks that `zones` puts in it count, with the groups they start.
+constexpr u32 EVERY_ZONE = 256;
+
 // A group with a free block goes into `counts`, as do all cells. The others can never change, and go into
 // `settled`. Most are all one phase, and too many to count window by window: the bin of that state has them.
-INLINE void count_run(i64 item, const Grid grid, u64* counts, u64* settled) {
+INLINE void count_run(i64 item, const Grid grid, const u8* zones, u32 zone, u64* counts, u64* settled) {
   const Run run = run_of(item, grid.counted.y, grid.counted.x);
+  const auto belongs = [=](i64 x) INLINE_LAMBDA {
+    return zone == EVERY_ZONE || zones[(run.z * grid.counted.y + run.y) * grid.counted.x + x] == zone;
+  };
+  u8 members = 0;
+  for (i64 x = run.begin; x < run.end; x++) members += belongs(x);
+  if (!members) return;
   const Block* rows[2 * LAYERS];
   UNROLL for (int k = 0; k < 2 * LAYERS; k++) {
     rows[k] = grid.row(k / 2 ? after(run.z, grid.size.z) : run.z, k % 2 ? after(run.y, grid.size.y) : run.y);
@@ -26,12 +35,13 @@ INLINE void count_run(i64 item, const Grid grid, u64* counts, u64* settled) {
 
   UNROLL for (u32 state = 0; state < STATES; state++) {
     u32 cells = 0;
-    for (i64 x = run.begin; x < run.end; x++) cells += cells_with(rows[0][x], state);
+    for (i64 x = run.begin; x < run.end; x++) cells += belongs(x) * cells_with(rows[0][x], state);
     tally(counts + FIRST_STATE + state, cells);
   }
 
   u64 uniform = 0;  // A byte for each phase.
   for (i64 x = run.begin; x < run.end; x++) {
+    if (!belongs(x)) continue;
     u32 group[CELLS], differences = 0;
     UNROLL for (int k = 0; k < CELLS; k++) group[k] = rows[k / 2][k % 2 ? after(x, grid.size.x) : x];
     const u32 first = cell_of(group[0], 0);

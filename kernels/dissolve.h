@@ -2,6 +2,7 @@
 //
 // A grey cell that its interface has left behind would else end as a speck (Campaigne 2012, section 4.4).
 #pragma once
+#include "biases.h"
 #include "moves.h"
 
 static_assert(AXES == 2 && PHASES == 2, "only images of two phases dissolve");
@@ -12,8 +13,9 @@ constexpr i32 SURROUNDING = 7;
 // So high that chance plays no part, with energies that are multiples of it.
 constexpr i32 TOLL = 32 << ENERGY_BITS;
 
-INLINE void dissolve_blocks(const Grid grid, const u32* free, int live, const i32* energies, u64* counts) {
-  const auto propose = [](const Patches& patches, int lane) INLINE_LAMBDA {
+INLINE void dissolve_blocks(const Grid grid, const u32* free, int live, Biases biases, const i32* energies,
+                            u64* counts) {
+  const auto propose = [=](const Patches& patches, int lane) INLINE_LAMBDA {
     i32 zeros = 0, ones = 0;
     UNROLL for (int k = 0; k < 16; k++) {
       const int i = 1 + k / 4, j = 1 + k % 4;
@@ -21,7 +23,12 @@ INLINE void dissolve_blocks(const Grid grid, const u32* free, int live, const i3
       const u32 cell = patches.cell(0, i, j, lane);
       zeros += cell == 0, ones += cell == 1;
     }
-    return zeros >= SURROUNDING ? filled_with(0) : ones >= SURROUNDING ? filled_with(1) : patches.own[lane];
+    const u32 phase = ones >= SURROUNDING;
+    bool dissolves = phase || zeros >= SURROUNDING;
+    for (int child = 0; child < CELLS && biases.given; child++) {
+      dissolves &= biases.energy(smaller(lane, live - 1), child, phase) != IMPOSSIBLE;
+    }
+    return dissolves ? filled_with(phase) : patches.own[lane];
   };
   try_moves(grid, free, live, energies, counts, TOLL, propose);
 }

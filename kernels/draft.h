@@ -26,7 +26,7 @@ INLINE void draft_blocks(const Grid grid, const u32* free, int live, Biases bias
 
   if constexpr (AXES == 2 && PHASES == 2) {
     EACH_LANE chances[lane] = random[1][lane] & 0xFFFFFF;
-    draw_whole<N>(first, network, random[0], blocks);
+    draw_whole<N>(first, network, biases, live, random[0], blocks);
   } else {
     // A draw hangs on a word's high bits, so the low ones are spare.
     EACH_LANE chances[lane] = u8(random[0][lane]) | u8(random[1][lane]) << 8 | u8(random[2][lane]) << 16;

@@ -26,7 +26,8 @@ INLINE void steer_bin(i64 bin, i64 bins, i64 patterns, const u64* counts, i64 sh
                       const Controller& controller, i32* integrals, i32* energies) {
   u64 sum = 0;
   for (i64 shard = 0; shard < shards; shard++) sum += counts[shard * bins + bin];
-  const i64 count = i64(sum << COUNT_BITS), target = targets[bin];
+  // Between counts, a zone may lose windows that are another's.
+  const i64 count = i64(sum) < 0 ? 0 : i64(sum << COUNT_BITS), target = targets[bin];
   const bool is_pattern = bin < patterns;
   i64 energy = integrals[bin];
   if (count != target) {  // Most patterns are neither wanted nor present.

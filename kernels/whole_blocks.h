@@ -3,7 +3,7 @@
 // `hidden` has a row of a bias and PAIRS of weights for each unit, and `output` for each block, whose cells
 // are the digits of its row's number.
 #pragma once
-#include "boltzmann.h"
+#include "biases.h"
 #include "network.h"
 
 constexpr int VECTORS = LANES * sizeof(i32) / sizeof(Vector);
@@ -50,10 +50,28 @@ INLINE void later_layers(const Lanes (&units)[PAIRS], const Network& network, La
   }
 }
 
-// A row with a probability proportional to 2^(-energy). The energies become running sums of weights.
+// From the network's sums to the energies of boltzmann.h.
+constexpr int SUM_BITS = UNIT_BITS + WEIGHT_BITS - ENERGY_BITS;
+
+// Makes each row's sum an energy, with its cells' biases. Hard data may call for a block that is not free.
+template <int N, int ROWS>
+INLINE void bias_rows(Lanes (&energies)[ROWS], Biases biases, int live) {
+  i32 own[4][N][LANES] = {};
+  UNROLL for (int child = 0; child < 4; child++) add_biases(biases, live, child, own[child]);
+  UNROLL_ON_GPU for (int row = 0; row < ROWS; row++) {
+    i32* const energy = as<i32>(energies[row]);
+    const u32 block = block_of<N>(row);
+    EACH_LANE {
+      i32 sum = is_free(block) ? energy[lane] >> SUM_BITS : BARRED;
+      UNROLL for (int child = 0; child < 4; child++) sum += own[child][cell_of(block, child)][lane];
+      energy[lane] = row < N * N * N * N ? sum : 0x7FFFFFFF;
+    }
+  }
+}
+
+// A row with a probability proportional to 2^(-energy >> shift). The energies become running sums of weights.
 template <int ROWS>
-INLINE void draw_rows(Lanes (&energies)[ROWS], const u32 (&random)[LANES], u32 (&drawn)[LANES]) {
-  constexpr int SHIFT = UNIT_BITS + WEIGHT_BITS - ENERGY_BITS;
+INLINE void draw_rows(Lanes (&energies)[ROWS], int shift, const u32 (&random)[LANES], u32 (&drawn)[LANES]) {
   i32 lowest[LANES], total[LANES];
   EACH_LANE lowest[lane] = as<i32>(energies[0])[lane], total[lane] = drawn[lane] = 0;
   UNROLL_ON_GPU for (int row = 1; row < ROWS; row++) {
@@ -62,7 +80,7 @@ INLINE void draw_rows(Lanes (&energies)[ROWS], const u32 (&random)[LANES], u32 (
   UNROLL_ON_GPU for (int row = 0; row < ROWS; row++) {
     i32* const energy = as<i32>(energies[row]);
     EACH_LANE {
-      total[lane] += boltzmann_weight((u32(energy[lane]) - lowest[lane]) >> SHIFT) >> 6;
+      total[lane] += boltzmann_weight((u32(energy[lane]) - lowest[lane]) >> shift) >> 6;
       energy[lane] = total[lane];
     }
   }
@@ -73,8 +91,8 @@ INLINE void draw_rows(Lanes (&energies)[ROWS], const u32 (&random)[LANES], u32 (
 }
 
 template <int N>
-INLINE void draw_whole(const u32 (&first)[LANES][PAIRS], const Network& network, const u32 (&random)[LANES],
-                       u32 (&blocks)[LANES]) {
+INLINE void draw_whole(const u32 (&first)[LANES][PAIRS], const Network& network, Biases biases, int live,
+                       const u32 (&random)[LANES], u32 (&blocks)[LANES]) {
   Lanes units[PAIRS], energies[N * N * N * N + N % 2];
   EACH_LANE {
     UNROLL for (int k = 0; k < PAIRS; k++) {
@@ -83,6 +101,7 @@ INLINE void draw_whole(const u32 (&first)[LANES][PAIRS], const Network& network,
     }
   }
   later_layers(units, network, energies);
-  draw_rows(energies, random, blocks);
+  if (biases.given) bias_rows<N>(energies, biases, live);
+  draw_rows(energies, biases.given ? 0 : SUM_BITS, random, blocks);
   EACH_LANE blocks[lane] = block_of<N>(blocks[lane]);
 }

@@ -10,6 +10,7 @@ from porosynth.api.comparing import compare
 from porosynth.api.evaluating import evaluate
 from porosynth.api.information import info
 from porosynth.api.loading import load
+from porosynth.api.mixing import mix
 from porosynth.api.restoring import Restoration, restore
 from porosynth.api.running import run
 from porosynth.api.sampling import sample
@@ -48,6 +49,7 @@ __all__ = [
     "evaluate",
     "info",
     "load",
+    "mix",
     "read_image",
     "restore",
     "run",

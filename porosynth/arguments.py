@@ -26,6 +26,24 @@ def real(name: str, value: Any, low: float = -math.inf) -> float:
     return float(value)
 
 
+def numbers_of(name: str, given: Any) -> list[float]:
+    """From a number, a list, or text such as "0.3,0.7"."""
+    try:
+        parts = list(map(float, given.split(","))) if isinstance(given, str) else given
+    except ValueError:
+        raise PorosynthError(
+            f"the {name} is {given!r}. Give numbers such as 0.3, with commas between."
+        ) from None
+    return [real(name, part) for part in (parts if np.iterable(parts) else [parts])]
+
+
+def shares_of(name: str, given: Any) -> list[float]:
+    shares = numbers_of(name, given)
+    if not all(0 < share < 1 for share in shares):
+        raise PorosynthError(f"the {name} is {given!r}. Give a share between 0 and 1, such as 0.25.")
+    return shares
+
+
 def one_of(name: str, value: Any, *choices: str) -> str:
     if not (isinstance(value, str) and value in choices):
         raise PorosynthError(f"the {name} is {value!r}. Choose {' or '.join(choices)}.")

@@ -11,7 +11,7 @@ import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks import fields, hierarchy, maps, volumes
+from benchmarks import fields, hierarchy, maps, steering, volumes
 
 import porosynth
 
@@ -21,6 +21,8 @@ PARTS = {
     "likeness": hierarchy.likeness,
     "volume-speed": volumes.speed,
     "volume-fidelity": volumes.fidelity,
+    "steering": steering.fidelity,
+    "steering-speed": steering.speed,
     "fields": fields.speed,
     "maps": maps.restoration,
     "translation": maps.translation,

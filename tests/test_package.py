@@ -66,6 +66,7 @@ def test_imports_point_one_way(layer):
         "translate",
         "compare",
         "anneal",
+        "mix",
     ],
 )
 def test_docstring_examples_run(folder, image, name):
@@ -86,6 +87,7 @@ def test_docstring_examples_run(folder, image, name):
         "docs/meshes.md",
         "docs/compare.md",
         "docs/volumes.md",
+        "docs/steering.md",
     ],
 )
 def test_the_python_in_the_docs_runs(folder, page):

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from porosynth.api.resources import check_memory, threads_or_all
 from porosynth.backends.machine import free_memory
 from porosynth.errors import PorosynthError
-from porosynth.io.files import PathLike, check_output, whole_file
+from porosynth.io.files import PathLike, check_output, readable_size, whole_file
 from porosynth.io.grids import is_path, read_grid
 from porosynth.io.labels import distinct_values, listed, numbered, pore_among
 from porosynth.io.tiff_reader import Image
@@ -90,8 +90,12 @@ def compare(
         solved = Transport(conducting, common_window(pieces, side), most)
         share = max(float((each[0] == phase).mean()) for each in pieces for phase in conducting)
         solving = round(BYTES_PER_CELL * share * prod(solved.window))
-        check_memory("solving for conduction, which --no-transport leaves out,", solving)
-        need = max(need, solving)
+        if transport:
+            check_memory("solving for conduction", solving)
+        elif solving > free_memory():
+            log.warning("Conduction is left out: it needs %s of memory.", readable_size(solving))
+            solved = None
+        need = max(need, solving * bool(solved))
     workers = max(1, min(threads, free_memory() // need))
     parts, (*phases, whole) = compare_images(
         pieces[0], pieces[1:], len(labels), solved, workers, progress or (lambda share: None)

@@ -13,7 +13,6 @@ from porosynth.backends.choice import survey_backends
 from porosynth.backends.compiler import cache_folder
 from porosynth.backends.machine import free_memory, granted_cpus
 from porosynth.hierarchy.model import KIND, HierarchyModel
-from porosynth.hierarchy.sampling import period
 from porosynth.io.arrays import as_image
 from porosynth.io.files import PathLike
 from porosynth.io.labels import MOST_LABELS, distinct_values
@@ -71,7 +70,7 @@ def _about_model(model: Model) -> dict[str, Any]:
         "scales": model.scales,
         "drafted_scales": list(model.drafted_scales),
         "symmetries": list(model.symmetries),
-        "period": period(model),
+        "period": 2 << model.scales,
         "hash": model.hash,
     }
 

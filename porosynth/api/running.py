@@ -7,6 +7,7 @@ from math import prod
 from pathlib import Path
 
 from porosynth._version import __version__
+from porosynth.api.jobs import run_job
 from porosynth.api.resources import seed_or_fresh
 from porosynth.api.simulating import backend_for
 from porosynth.backends.base import Backend
@@ -34,30 +35,34 @@ def run(
     threads: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> list[Path]:
-    """Run an XML model file of the NR manual, and write what it asks for (docs/model-files.md).
+    """Run a ``.toml`` job (docs/jobs.md), or an XML model file of the NR manual (docs/model-files.md).
 
     Parameters
     ----------
     model : path
     output : path, optional
-        A folder that takes the place of the file's ``<topdir>/<prefix>``.
+        A folder that takes the place of the file's ``<topdir>/<prefix>``, or takes all of a job's outputs.
     seed : int, optional
-        Takes the place of the file's ``<seed>``.
+        Takes the place of the file's seed.
     plot : path, optional
-        Where to draw the convergence, as PNG, SVG or PDF.
+        Where to draw the convergence, or a job's scales, as PNG, SVG or PDF.
     backend, threads, progress
         As for `sample`.
 
     Returns
     -------
     list of Path
-        The result of each realization.
+        The result of each realization, or the output of each of a job's steps.
 
     Raises
     ------
     PorosynthError
         Before anything is written, with all the faults of the model file and its potential file.
     """
+    if Path(model).suffix.lower() == ".toml":
+        flags = {"seed": seed, "plot": plot and Path(plot), "backend": None if backend == "auto" else backend}
+        given = {name: value for name, value in (flags | {"threads": threads}).items() if value is not None}
+        return run_job(model, output, given, progress or (lambda share: None))
     file = read_model(model)
     seed = seed_or_fresh(file.seed if seed is None else seed)
     file = file if output is None else replace(file, outputs=replace(file.outputs, folder=Path(output)))

@@ -11,22 +11,24 @@ from porosynth.cli.app import app, examples
 from porosynth.cli.progress import show_progress
 
 
-@app.command(epilog=examples("run model.xml", "run model.xml -o trial --seed 2 --plot convergence.png"))
+@app.command(
+    epilog=examples("run job.toml", "run model.xml", "run model.xml -o trial --seed 2 --plot convergence.png")
+)
 def run(
-    model: Annotated[Path, typer.Argument(metavar="MODEL.xml", help="A model file of the NR manual.")],
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="A folder, in place of <topdir>/<prefix>.")
-    ] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="In place of <seed>.")] = None,
+    model: Annotated[Path, typer.Argument(metavar="JOB.toml|MODEL.xml", help="A job, or a random field.")],
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="A folder for all outputs.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="In place of the file's.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the convergence, as PNG, SVG or PDF.")] = None,
     backend: options.Backend = "auto",
     threads: options.Threads = None,
 ) -> None:
-    """Simulate a Markov random field from its model file."""
-    with show_progress("Simulating") as progress:
-        porosynth.run(
+    """Run a job file, or simulate a Markov random field from its model file."""
+    with show_progress("Running") as progress:
+        written = porosynth.run(
             model, output=output, seed=seed, plot=plot, backend=backend, threads=threads, progress=progress
         )
+    if model.suffix.lower() == ".toml":
+        print(*(f"Wrote {path}." for path in written), sep="\n")
 
 
 @app.command(epilog=examples("evaluate model.xml result.dat", "evaluate model.xml facies.tif -o chances.tif"))

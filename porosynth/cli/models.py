@@ -111,11 +111,16 @@ def train(
         "sample rock.npz --size 1000x3000 --seed 1 -o rock.tif",
         "sample --size 256x256x256 -o volume.raw",
         "sample --size 2048 --backend cpu --threads 4",
-        "sample pairs.npz --hard sparse.tif --unknown 255",
+        "sample --size 2048 --porosity 0.25",
+        "sample --soft scan.tif --size 4096",
+        "sample fine.npz coarse.npz --weights ramp.tif",
+        "sample --hard sparse.tif --unknown 255",
     )
 )
 def sample(
-    model: Annotated[Path, typer.Argument(metavar="MODEL", help="The model file.")] = Path("model.npz"),
+    models: Annotated[
+        list[Path] | None, typer.Argument(metavar="[MODEL]...", help="The model file: by default, model.npz.")
+    ] = None,
     size: Annotated[
         str | None,
         typer.Option("--size", metavar="SIZE", help="Pixels a side (8192), 1000x3000 or 256x256x256."),
@@ -130,22 +135,38 @@ def sample(
     unknown: options.Unknown = None,
     origin: options.Origin = None,
     spacing: options.Spacing = None,
+    soft: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="A map of the pore's probability, or of each phase's."),
+    ] = None,
+    porosity: Annotated[
+        str | None, typer.Option(metavar="P[,P...]", help="Or a fraction for each phase.")
+    ] = None,
+    field: Annotated[Path | None, typer.Option(metavar="FILE", help="A map of each region's model.")] = None,
+    weights: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A map from 0, the first model, to 1.")
+    ] = None,
     seed: options.Seed = None,
     effort: options.Effort = 1.0,
     backend: options.Backend = "auto",
     threads: options.Threads = None,
 ) -> None:
     """Synthesise a new image of a model's material."""
-    if size is None and hard is None:
+    models, has_maps = models or [Path("model.npz")], bool(hard or soft or field or weights)
+    if size is None and not has_maps:
         raise typer.BadParameter("it is missing.", param_hint="'--size'")
     seed = seed_or_fresh(seed)
     with show_progress("Sampling") as progress:
         image = porosynth.sample(
-            model,
+            models,
             size,
             output=output,
             plot=plot,
             hard=hard,
+            soft=soft or None,
+            porosity=porosity,
+            field=field,
+            weights=weights,
             unknown=unknown,
             origin=origin,
             spacing=spacing,
@@ -156,12 +177,23 @@ def sample(
             progress=progress,
         )
     facts = [f"{' x '.join(map(str, image.shape))} pixels", f"seed {seed}"]
-    if isinstance(source := porosynth.load(model), porosynth.HierarchyModel):
-        found = about_pores(source, as_image(image, "the sample"))
+    if isinstance(source := porosynth.load(models[0]), porosynth.HierarchyModel):
+        found = about_pores(source, as_image(image, "the sample"), has_maps)
         facts.insert(1, f"porosity {float(found['porosity']):.4f}")
         facts += ["isotropy assumed"] * ("isotropy" in found)
         facts.append("periodic" if found["periodic"] == "true" else "cropped, so its edges do not wrap")
     print(f"Wrote {output}: {', '.join(facts)}.")
+
+
+@app.command(epilog=examples("mix a.npz b.npz --weights 0.3,0.7 -o mixed.npz"))
+def mix(
+    models: Annotated[list[Path], typer.Argument(metavar="MODEL...", help="Hierarchies of the same phases.")],
+    weights: Annotated[str | None, typer.Option(metavar="W,W...", help="By default, equal.")] = None,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The model file.")] = Path("mixed.npz"),
+) -> None:
+    """Average models into one that has the structures of all."""
+    model = porosynth.mix(models, weights=weights, output=output)
+    print(f"Wrote {output}: porosity {model.porosity:.4f}, {model.scales} scale{'s' * (model.scales > 1)}.")
 
 
 @app.command(

@@ -1,18 +1,19 @@
-"""Anneals one scale under its steered table: by Gibbs sweeps, or by correcting a draft.
+"""Anneals one zone of a scale under its steered table: by Gibbs sweeps, or by correcting a draft.
 
-Both generators yield after each colour of each sweep.
+Both generators yield after each colour of each sweep. They go on for `spare` more sweeps than they need.
 """
 
+from bisect import bisect
 from collections.abc import Iterator
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
 
-from porosynth.backends.base import Backend, DeviceArray
+from porosynth.backends.base import Backend
 from porosynth.backends.philox import random_words
 from porosynth.hierarchy.draft.network import (
     DRAFT_ORDER,
-    Network,
     first_table,
     hidden_table,
     output_table,
@@ -28,25 +29,21 @@ from porosynth.hierarchy.steering import Steering
 # freezes in. It is back at the network's own temperature of 1 after this share of the sweeps.
 HEAT, HEATED, LONG = 0.7, 0.75, 8
 
+# Steps of this size round a circle spread evenly, however few they are.
+_GOLDEN = 0.6180339887
+
 
 def anneal(
-    grid: Grid,
-    free: list[DeviceArray],
-    steering: Steering,
-    *,
-    sweeps: int,
-    relaxed: bool,
-    seed: int,
-    backend: Backend,
+    grid: Grid, steering: Steering, *, sweeps: int, spare: int, relaxed: bool, seed: int, backend: Backend
 ) -> Iterator[None]:
     """Draw the free cells anew from the table alone. If `relaxed`, a block may become all one phase."""
-    for sweep, colours in enumerate(colour_orders(sweeps, grid, seed), start=1):
+    for sweep, colours in enumerate(colour_orders(sweeps + spare, grid, seed), start=1):
         for colour in colours:
             steering.steer(sweep, sweeps)
             backend.launch(
                 gibbs.variant(**grid.layout.constants),
-                len(free[colour]),
-                **steering.biased(colour),
+                len(steering.biasing.free[colour]),
+                **steering.biasing.arguments(colour),
                 relaxed=relaxed,
                 seed=seed,
                 scale=grid.scale,
@@ -57,44 +54,48 @@ def anneal(
 
 
 def anneal_draft(
-    grid: Grid,
-    free: list[DeviceArray],
-    steering: Steering,
-    network: Network,
-    *,
-    sweeps: int,
-    unseen: NDArray[np.bool_] | None,
-    seed: int,
-    backend: Backend,
+    grid: Grid, steering: Steering, *, sweeps: int, spare: int, speckless: bool, seed: int, backend: Backend
 ) -> Iterator[None]:
-    """The first sweep is the draft. In the others the network proposes, and the table accepts or refuses.
+    """The first sweep is the draft. In the others a network proposes, and the table accepts or refuses.
 
-    In the later half, a block dissolves if that leaves fewer of the `unseen` patterns.
+    If `speckless`, in the later half a block dissolves if that leaves fewer patterns that the image lacks.
     """
-    layout, corrections = grid.layout, sweeps - 1
-    proposals = backend.zeros((max(map(len, free)),), np.uint64)
+    layout, corrections, histogram = grid.layout, sweeps - 1, steering.zone.histogram
+    shares, networks = zip(*steering.zone.drafts, strict=True)
+    absent = np.flatnonzero(histogram.cells == 0).tolist()
+    proposals = backend.zeros((max(map(len, steering.biasing.free)),), np.uint64)
     mesh = grid.arguments() | {"proposals": proposals, "seed": seed, "scale": grid.scale}
-    mesh |= {"sums": backend.upload(first_table(network, layout))}
-    mesh |= {"hidden": backend.upload(hidden_table(network, layout))}
-    strays = None if unseen is None else backend.upload(dissolving_table(unseen, layout.states))
-    cold = backend.upload(output_table(network, layout, 1, steering.absent))
+    layers = [
+        {
+            "sums": backend.upload(first_table(each, layout)),
+            "hidden": backend.upload(hidden_table(each, layout)),
+        }
+        for each in networks
+    ]
+    strays = backend.upload(dissolving_table(histogram.patterns == 0, layout.states)) if speckless else None
     propose, accept, tidy = (kernel.variant(**layout.constants) for kernel in (draft, accept_draft, dissolve))
-    is_heated = sweeps > LONG or not draws_whole_blocks(layout)
-    orders = [DRAFT_ORDER[layout.axes], *colour_orders(corrections, grid, seed).tolist()]
+    is_heated, outputs, last_heat = sweeps > LONG or not draws_whole_blocks(layout), [], -1.0
+    orders = [DRAFT_ORDER[layout.axes], *colour_orders(corrections + spare, grid, seed).tolist()]
     for sweep, colours in enumerate(orders):
         heat = HEAT * max(0, 1 - sweep / corrections / HEATED) if sweep and is_heated else 0
-        output = backend.upload(output_table(network, layout, 1 + heat, steering.absent)) if heat else cold
-        mesh |= {"sweep": sweep + 1, "output": output}
-        for colour in colours:
-            items, moves, undrawn = len(free[colour]), steering.arguments | {"free": free[colour]}, 0
+        if heat != last_heat:
+            outputs = [backend.upload(output_table(each, layout, 1 + heat, absent)) for each in networks]
+            last_heat = heat
+        for step, colour in enumerate(colours, start=sweep * len(colours)):
+            undrawn = 0
             if sweep:
                 steering.steer(sweep, corrections)
             else:
                 undrawn = sum(1 << int(k) for k in np.flatnonzero(undrawn_neighbours(colour, layout.axes)))
-            backend.launch(propose, items, **steering.biased(colour), undrawn=undrawn, **mesh)
-            backend.launch(accept, items, proposals=proposals, **moves)
+            turn, blocks = (
+                bisect(list(accumulate(shares[:-1])), step * _GOLDEN % 1),
+                steering.biasing.arguments(colour),
+            )
+            items, network = len(blocks["free"]), layers[turn] | {"output": outputs[turn], "undrawn": undrawn}
+            backend.launch(propose, items, **blocks, **network, **mesh, sweep=sweep + 1)
+            backend.launch(accept, items, free=blocks["free"], proposals=proposals, **steering.arguments)
             if strays is not None and 2 * sweep > corrections:
-                backend.launch(tidy, items, **moves | {"energies": strays})
+                backend.launch(tidy, items, **blocks, **steering.arguments | {"energies": strays})
             yield
 
 

@@ -15,7 +15,13 @@ from porosynth.backends.base import Backend, DeviceArray
 from porosynth.hierarchy.grid import Grid
 from porosynth.hierarchy.histogram import Histogram
 from porosynth.hierarchy.kernels.blocks import BIAS_BITS, Layout, Shape, runs, sides
-from porosynth.hierarchy.kernels.correlations import COUPLING_BITS, LAGS, correlate, couple
+from porosynth.hierarchy.kernels.correlations import (
+    COUPLING_BITS,
+    LAGS,
+    WEIGHT_OF_PHASE_BITS,
+    correlate,
+    couple,
+)
 from porosynth.hierarchy.kernels.steer import ONE
 
 # Finer scales can no longer move much of a phase far, and have too many blocks.
@@ -26,9 +32,7 @@ UNKNOWN = 2 * ONE
 
 # In halvings for two contents of one standard deviation: each sweep's step, and the direct response, for an
 # error of 1; and the limit.
-INTEGRAL_GAIN, PROPORTIONAL_GAIN, STRONGEST = 0.3, 1.0, 0.3
-
-_LARGEST_WEIGHT = 64
+INTEGRAL_GAIN, PROPORTIONAL_GAIN, STRONGEST = 0.6, 2.0, 0.3
 
 
 def has_correlations(layout: Layout) -> bool:
@@ -40,12 +44,17 @@ def correlations_shape(layout: Layout) -> Shape:
     return len(layout.views), layout.axes, LAGS
 
 
-def content_weights(histogram: Histogram, finest: Histogram) -> NDArray[np.int32]:
-    """By view and state. Grey cells hold what the frozen ones leave of each phase."""
-    shares, fractions = (each.cells / each.cells.sum() for each in (histogram, finest))
-    in_grey = ((fractions - shares[:-1]) / max(shares[-1], 1e-9)).clip(0, 1)
-    weights = np.column_stack([np.eye(len(fractions)), in_grey]) - fractions[:, None]
-    return np.asarray(np.rint(_LARGEST_WEIGHT * weights[list(histogram.layout.views)]), np.int32)
+def contents(histogram: Histogram, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+    """By phase, its share of each state's cells. Grey cells hold what the frozen ones leave."""
+    shares = histogram.cells / histogram.cells.sum()
+    in_grey = ((fractions - shares[: len(fractions)]) / max(shares[-1], 1e-9)).clip(0, 1)
+    return np.column_stack([np.eye(len(fractions)), in_grey])[:, : len(shares)]
+
+
+def content_weights(histogram: Histogram, fractions: NDArray[np.float64]) -> NDArray[np.int32]:
+    """By view and state."""
+    weights = (contents(histogram, fractions) - fractions[:, None])[list(histogram.layout.views)]
+    return np.asarray(np.rint(weights * (1 << WEIGHT_OF_PHASE_BITS)), np.int32)
 
 
 def learn_correlations(
@@ -56,13 +65,13 @@ def learn_correlations(
     sums, counts = np.zeros((2, len(weights), 2 + axes * LAGS), np.int64)
     for level, spacing in levels:
         for view, table in enumerate(weights):
-            contents = table[level]
+            held = table[level]
             for before in ((slice(None),) * axis for axis in range(axes)):
-                contents = contents[*before, :-spacing] + contents[*before, spacing:]
-            products = {0: contents, 1: contents * contents}
+                held = held[*before, :-spacing] + held[*before, spacing:]
+            products = {0: held, 1: held * held}
             for k, (axis, lag) in enumerate(np.ndindex(axes, LAGS), start=2):
                 if 3 * (step := 2 * spacing * (1 + lag)) <= level.shape[axis] + spacing:
-                    along = np.moveaxis(contents, axis, 0)
+                    along = np.moveaxis(held, axis, 0)
                     products[k] = along[step:] * along[:-step]
             for k, values in products.items():
                 sums[view, k] += values.sum(dtype=np.int64)

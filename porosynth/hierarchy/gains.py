@@ -41,7 +41,7 @@ def pattern_weight(layout: Layout) -> float:
 
 def gains(sweep: int, sweeps: int, layout: Layout, drafted: bool, free_cells: int) -> dict[str, int]:
     """The controller's settings in a sweep, counted from 1, in fixed point."""
-    elapsed, weight = sweep / sweeps, pattern_weight(layout)
+    elapsed, weight = min(1, sweep / sweeps), pattern_weight(layout)
     # The errors of different planes and views partly cancel, so their patterns bear more gain.
     patterns = weight * (3 if layout.axes == 3 else 1.5 if layout.phases > 2 else 1)
     # Each of many phases has fewer cells to respond. A volume's table is steered twice as often in a sweep.
@@ -51,6 +51,8 @@ def gains(sweep: int, sweeps: int, layout: Layout, drafted: bool, free_cells: in
         states *= SMALL_SAMPLE_PUSH if free_cells < SMALL_SAMPLE else 1
         winding, penalty = min(2, DRAFT_WINDING / sweeps), DRAFT_PENALTY
         state_gains = DRAFT_STATE_INTEGRAL_GAIN, DRAFT_STATE_PROPORTIONAL_GAIN
+    # Spare sweeps are for the fractions alone. The patterns, which may pull the other way, wind no further.
+    winding *= sweep <= sweeps
     settings = {
         "pattern_integral_gain": PATTERN_INTEGRAL_GAIN * (1 - FADE * elapsed) * winding * patterns * pace,
         "pattern_proportional_gain": PATTERN_PROPORTIONAL_GAIN * patterns,

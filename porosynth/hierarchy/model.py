@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from porosynth.hierarchy.correlations import UNKNOWN, correlations_shape
 from porosynth.hierarchy.draft.network import LARGEST_WEIGHT, Network, layer_shapes
 from porosynth.hierarchy.histogram import Histogram, pattern_count
-from porosynth.hierarchy.kernels.blocks import Layout
+from porosynth.hierarchy.kernels.blocks import PLAIN, Layout
+from porosynth.hierarchy.kernels.windows import square
 from porosynth.hierarchy.sections import from_sections, isotropic
 from porosynth.io.labels import MOST_LABELS
 from porosynth.io.model_file import StoredModel
@@ -21,6 +22,9 @@ KIND = "hierarchy"
 
 # The ε of Campaigne 2012, Eq. 4.4, for histograms that sum to 1.
 EPSILON = 1e-4
+
+# Of the windows that are not all one phase. Real rocks have from ten to hundreds of times as many.
+_RARE_SPECKS = 5e-5
 
 # Bounds on a stored model, far above any real one, that keep the arithmetic within 64 bits.
 MOST_SCALES = 24
@@ -61,6 +65,8 @@ class HierarchyModel(StoredModel):
         That of the training image, which samples inherit.
     slice_spacing : float or None
         The distance between a volume's slices, in the unit of `pixel_size`.
+    mixed : bool
+        Whether `mix` made it.
     hash : str
         Identifies the model. It is stored in every sample's metadata.
     """
@@ -71,6 +77,7 @@ class HierarchyModel(StoredModel):
     _histograms: tuple[Histogram, ...]
     _drafts: Drafts
     slice_spacing: float | None = None
+    mixed: bool = False
 
     @property
     def axes(self) -> int:
@@ -108,6 +115,8 @@ class HierarchyModel(StoredModel):
             arrays |= {} if correlations is None else {f"correlations_{scale}": correlations}
         if self.axes == 3:
             header |= {"axes": 3, "cubes": bool(layout_of(self).cubes), "slice_spacing": self.slice_spacing}
+        if self.mixed:
+            header |= {"mixed": True}
         if self.drafted_scales:
             header |= {"drafted_scales": self.drafted_scales, "symmetries": self.symmetries}
         for scale, network in self._drafts.networks.items():
@@ -133,6 +142,25 @@ def as_volume(model: HierarchyModel) -> HierarchyModel:
     """The model of a volume whose sections, in every direction, are like this one's images."""
     section = [isotropic(histogram) for histogram in model._histograms]
     return replace(model, _histograms=from_sections([section] * 3), _drafts=Drafts({}, ()))
+
+
+def is_speckless(model: HierarchyModel) -> bool:
+    """Whether cells that one phase surrounds are so rare, at every scale, that a sample's are artefacts.
+
+    Only images of two phases are taken for such.
+    """
+    if layout_of(model) != PLAIN.at(0):
+        return False
+    for patterns, cells, *_ in histograms_of(model):
+        ones, centre = int(square(len(cells)).places.sum()), len(cells) ** 4
+        specks = sum(
+            patterns[phase * ones + (state - phase) * centre]
+            for phase, state in np.ndindex(2, len(cells))
+            if state != phase
+        )
+        if specks > _RARE_SPECKS * (patterns.sum() - patterns[0] - patterns[ones]):
+            return False
+    return True
 
 
 def free_shares(histograms: Sequence[Histogram]) -> list[float]:
@@ -176,7 +204,9 @@ def from_contents(header: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> Hi
     spacing = header.get("slice_spacing")
     spacing = None if spacing is None or pixel_size is None else checked_length(spacing)
     drafts = _stored_drafts(header, arrays, layout)
-    return HierarchyModel(labels, header["pore"], pixel_size, histograms, drafts, spacing)
+    return HierarchyModel(
+        labels, header["pore"], pixel_size, histograms, drafts, spacing, header.get("mixed") is True
+    )
 
 
 def _stored_drafts(header: dict[str, Any], arrays: dict[str, NDArray[Any]], layout: Layout) -> Drafts:

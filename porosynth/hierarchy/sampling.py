@@ -1,45 +1,23 @@
 """Samples a hierarchy from coarse to fine (Campaigne 2012, Algorithm 6)."""
 
-from collections.abc import Callable
-from itertools import accumulate
-from math import prod
-
-import numpy as np
+from collections.abc import Callable, Iterator
 
 from porosynth.backends.base import Backend, DeviceArray
-from porosynth.backends.kernel import Variant
 from porosynth.hierarchy.annealing import anneal, anneal_draft
+from porosynth.hierarchy.biasing import Biasing
+from porosynth.hierarchy.budget import free_by_scale, sweeps_at
 from porosynth.hierarchy.grid import Grid, all_grey, free_blocks, paint, refine
-from porosynth.hierarchy.kernels import scans
-from porosynth.hierarchy.kernels.blocks import PLAIN, Shape
-from porosynth.hierarchy.kernels.correlations import correlate, couple
-from porosynth.hierarchy.kernels.draft import draft, draws_whole_blocks
-from porosynth.hierarchy.kernels.gibbs import gibbs
-from porosynth.hierarchy.kernels.moves import accept_draft, dissolve
-from porosynth.hierarchy.kernels.steer import steer, steer_euler
-from porosynth.hierarchy.kernels.windows import bin_count, square
-from porosynth.hierarchy.model import HierarchyModel, drafts_of, free_shares, histograms_of, layout_of
+from porosynth.hierarchy.model import is_speckless
 from porosynth.hierarchy.steering import Steering
+from porosynth.hierarchy.tiles import Tiles, has_tiles
+from porosynth.hierarchy.zones import Brief, zone_of, zones_at
 
-# Finest first; coarser scales repeat the last. More than that lets a sparse material's pores clump.
-SWEEPS = (15, 14, 17, 28, 48)
-
-# A drafted scale gets the sweeps that make this many visits for each pixel of the sample, within bounds.
-# One that is drawn cell by cell has more to correct.
-VISITS_PER_PIXEL = 0.18
-FEWEST_WHOLE_SWEEPS, FEWEST_CELL_SWEEPS = (3, 4, 6, 12), (7, 12, 16, 48)
-MOST_DRAFT_SWEEPS = 100
-
-# Of the windows that are not all one phase. Real rocks have from ten to hundreds of times as many.
-_RARE_SPECKS = 5e-5
-
-# Counts, targets and energies, with their copies on the host.
-_BYTES_PER_BIN = 128
+# Where fractions are asked for, the finest scale goes on until they are this near, for up to so many sweeps.
+TOLERANCE, SPARE_SWEEPS = 2e-4, 40
 
 
 def synthesise(
-    model: HierarchyModel,
-    shape: Shape,
+    brief: Brief,
     *,
     seed: int,
     effort: float,
@@ -47,111 +25,72 @@ def synthesise(
     progress: Callable[[float], None],
     watch: Callable[[Grid, int, Steering], None] | None = None,
 ) -> DeviceArray:
-    """An image of the model's labels, on the backend. `watch` sees each sweep, and its number of blocks."""
-    sweeps, networks = sweeps_by_scale(model, effort), drafts_of(model).networks
-    shares = _progress_by_step(model, sweeps)
-    grid = all_grey(padded_shape(model, shape), model.scales, layout_of(model), backend)
-    for histogram in reversed(histograms_of(model)):
-        grid, free = refine(grid, seed=seed, backend=backend), free_blocks(grid, backend)
-        network, count = networks.get(grid.scale), sweeps[grid.scale]
-        steering = Steering(grid, free, histograms_of(model), shape, backend, drafted=network is not None)
-        if network:
-            unseen = histogram.patterns == 0 if is_speckless(model) else None
-            steps = anneal_draft(
-                grid, free, steering, network, sweeps=count, unseen=unseen, seed=seed, backend=backend
-            )
-        else:
-            # The start is grey by assumption only: a small image may run out before its structures do.
-            # In a volume, a grey cell that should have no interface would end as a speck.
-            relaxed = grid.scale == model.scales - 1 or model.axes == 3
-            steps = anneal(grid, free, steering, sweeps=count, relaxed=relaxed, seed=seed, backend=backend)
-        for step, _ in enumerate(steps, start=1):
-            progress(shares.pop())
-            if watch and step % len(free) == 0:
-                watch(grid, sum(map(len, free)), steering)
-    return paint(grid, shape, model.labels, backend)
-
-
-def sweeps_by_scale(model: HierarchyModel, effort: float) -> list[int]:
-    """A draft is always corrected at least once."""
-    sweeps, fewest = [], FEWEST_WHOLE_SWEEPS if draws_whole_blocks(layout_of(model)) else FEWEST_CELL_SWEEPS
-    for scale, share in enumerate(free_shares(histograms_of(model))):
-        if scale in model.drafted_scales:
-            affordable = min(
-                VISITS_PER_PIXEL * 2 ** (model.axes * scale) / max(share, 1e-9), MOST_DRAFT_SWEEPS
-            )
-            sweeps.append(max(2, round(effort * max(affordable, fewest[: scale + 1][-1]))))
-        else:
-            sweeps.append(max(1, round(effort * SWEEPS[: scale + 1][-1])))
-    return sweeps
-
-
-def is_speckless(model: HierarchyModel) -> bool:
-    """Whether cells that one phase surrounds are so rare, at every scale, that a sample's are artefacts.
-
-    Only images of two phases are taken for such.
-    """
-    if layout_of(model) != PLAIN.at(0):
-        return False
-    for patterns, cells, *_ in histograms_of(model):
-        ones, centre = int(square(len(cells)).places.sum()), len(cells) ** 4
-        specks = sum(
-            patterns[phase * ones + (state - phase) * centre]
-            for phase, state in np.ndindex(2, len(cells))
-            if state != phase
-        )
-        if specks > _RARE_SPECKS * (patterns.sum() - patterns[0] - patterns[ones]):
-            return False
-    return True
-
-
-def period(model: HierarchyModel) -> int:
-    """Colours alternate, so the grid holds an even number of the all-grey cells that it starts from."""
-    return 2 << model.scales
-
-
-def padded_shape(model: HierarchyModel, shape: Shape) -> Shape:
-    return tuple(side + -side % period(model) for side in shape)
-
-
-def kernels_for(model: HierarchyModel) -> list[Variant]:
-    """Every kernel that `synthesise` may launch."""
-    layout, used = layout_of(model), []
-    for scale in range(model.scales):
-        kernels = [gibbs]
-        if scale in model.drafted_scales:
-            kernels = [draft, accept_draft, *[dissolve] * is_speckless(model)]
-        if histograms_of(model)[scale].correlations is not None:
-            kernels += [correlate, couple]
-        used += [
-            kernel.variant(**layout.at(scale).constants) for kernel in (*kernels, scans.refine, scans.count)
-        ]
-    paint_labels = scans.paint.variant(label_bytes=model.labels.itemsize, **layout.constants)
-    return [
-        *dict.fromkeys(used),
-        scans.list_free.variant(**layout.at(1).constants),
-        steer.variant(),
-        *[steer_euler.variant()] * layout.cubes,
-        paint_labels,
-    ]
-
-
-def working_bytes(model: HierarchyModel, shape: Shape) -> int:
-    """The backend's memory beside the image: all scales' blocks, the places of free ones, and tables."""
-    layout = layout_of(model)
-    blocks = prod(padded_shape(model, shape)) >> layout.axes
-    return _BYTES_PER_BIN * bin_count(layout.at(1)) + sum(
-        (blocks >> layout.axes * scale) * round(layout.dtype.itemsize + (4 * layout.axes + 2) * share)
-        for scale, share in enumerate(free_shares(histograms_of(model)))
-    )
-
-
-def _progress_by_step(model: HierarchyModel, sweeps: list[int]) -> list[float]:
-    """The share of all the work that is done after each step, with the last step first."""
+    """An image of the models' labels, on the backend. `watch` sees each sweep, and its number of blocks."""
     costs = [
-        share / 2 ** (model.axes * scale)
-        for scale, share in enumerate(free_shares(histograms_of(model)))
-        for _ in range(sweeps[scale] << model.axes)
+        share
+        / 2 ** (len(brief.shape) * scale)
+        * sweeps_at(brief, scale, scale in brief.models[0].drafted_scales, 1)
+        for scale, share in enumerate(free_by_scale(brief))
     ]
-    total = sum(costs)
-    return [max(0.0, 1 - later / total) for later in accumulate(costs[:-1], initial=0.0)]
+    grid = all_grey(brief.padded, brief.scales, brief.hierarchies[0][0].layout, backend)
+    for scale in reversed(range(brief.scales)):
+        grid, free = refine(grid, seed=seed, backend=backend), free_blocks(grid, backend)
+        zones = _steerings(brief, grid, free, backend)
+        for step, left in enumerate(_anneal_zones(brief, grid, zones, seed, effort, backend), start=1):
+            progress(1 - (sum(costs[:scale]) + left * costs[scale]) / sum(costs))
+            if watch and step % (len(free) * len(zones)) == 0:
+                watch(grid, sum(map(len, free)), zones[0])
+        del zones
+    return paint(grid, brief.shape, brief.models[0].labels, backend)
+
+
+def _steerings(brief: Brief, grid: Grid, free: list[DeviceArray], backend: Backend) -> list[Steering]:
+    (zones, numbers), counted = zones_at(brief, grid.scale), brief.counted(grid.scale)
+    lists, tiles = [free], Tiles(brief, grid, zones, numbers, backend) if has_tiles(brief) else None
+    if numbers is not None:
+        places = [backend.download(each) for each in free]
+        homes = [zone_of(each, numbers, grid.blocks.shape) for each in places]
+        lists = [
+            [backend.upload(a[b == zone.number]) for a, b in zip(places, homes, strict=True)]
+            for zone in zones
+        ]
+        numbers = backend.upload(numbers)
+    return [
+        Steering(grid, zone, Biasing(brief, zone, grid, own, tiles, backend), counted, numbers, backend)
+        for zone, own in zip(zones, lists, strict=True)
+    ]
+
+
+def _anneal_zones(
+    brief: Brief, grid: Grid, zones: list[Steering], seed: int, effort: float, backend: Backend
+) -> Iterator[float]:
+    """All advance together. After each colour of each zone, yields the share of the steps that are left."""
+    spare, colours = (
+        SPARE_SWEEPS * (brief.fractions is not None and not grid.scale),
+        len(grid.layout.children),
+    )
+    speckless = all(map(is_speckless, brief.models))
+    # The start is grey by assumption only: a small image may run out before its structures do. And in a
+    # volume, a grey cell that should have no interface would end as a speck.
+    relaxed = grid.scale == brief.scales - 1 or grid.layout.axes == 3
+    chains, turns = [], []
+    for number, zone in enumerate(zones):
+        sweeps = sweeps_at(brief, grid.scale, bool(zone.zone.drafts), effort)
+        if zone.zone.drafts:
+            chain = anneal_draft(
+                grid, zone, sweeps=sweeps, spare=spare, speckless=speckless, seed=seed, backend=backend
+            )
+        else:
+            chain = anneal(
+                grid, zone, sweeps=sweeps, spare=spare, relaxed=relaxed, seed=seed, backend=backend
+            )
+        chains.append(chain)
+        turns += [(step / sweeps, number) for step in range(sweeps * colours)]
+    for done, (_, number) in enumerate(sorted(turns), start=1):
+        next(chains[number])
+        yield 1 - done / len(turns)
+    # The first zone makes up for any other.
+    for _ in range(spare * colours):
+        if zones[0].miss() <= TOLERANCE:
+            break
+        next(chains[0])

@@ -68,7 +68,7 @@ def learn_histograms(
             break
         histogram = Histogram(np.concatenate(tables[scale]), cells, layout.at(scale))
         if scale in coarse:
-            weights = content_weights(histogram, histograms[0])
+            weights = content_weights(histogram, phases / pixels)
             histogram = histogram._replace(correlations=learn_correlations(coarse[scale], weights))
         histograms.append(histogram)
     return tuple(histograms)

@@ -20,6 +20,7 @@ PROVENANCE_KEYS = (
     "porosity",
     "periodic",
     "isotropy",
+    "steered",
     "names",
 )
 

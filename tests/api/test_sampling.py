@@ -5,7 +5,8 @@ import pytest
 
 import porosynth
 from porosynth import PorosynthError
-from porosynth.hierarchy.sampling import working_bytes
+from porosynth.hierarchy.budget import working_bytes
+from porosynth.hierarchy.zones import Brief
 
 
 @pytest.mark.parametrize(
@@ -73,4 +74,4 @@ def test_the_memory_that_is_asked_for_is_near_what_is_used(model):
     porosynth.sample(model, 4096, effort=0.1, backend="cpu", threads=1)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert peak < 4096**2 + working_bytes(model, (4096, 4096)) < 2 * peak
+    assert peak < 4096**2 + working_bytes(Brief([model], (4096, 4096))) < 2 * peak

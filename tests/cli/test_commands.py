@@ -36,6 +36,33 @@ def test_the_two_commands_as_typed(folder, model):
     assert model.hash in run("info model.npz").stdout
 
 
+def test_steering_and_volumes_as_typed(folder, image, model):
+    tifffile.imwrite("hole.tif", np.where(np.arange(160) < 80, image, 9))
+    tifffile.imwrite("map.tif", np.float32([[0, 0.3], [0.6, 1]]))
+    assert "porosity 0.3000" in run("mix model.npz model.npz --weights 0.3,0.7").stdout
+    for line, models, options in (
+        (
+            "--hard hole.tif --unknown 9 --porosity 0.31",
+            model,
+            {"hard": "hole.tif", "unknown": 9, "porosity": 0.31},
+        ),
+        ("--soft map.tif --size 64", model, {"soft": "map.tif", "size": 64}),
+        (
+            "model.npz mixed.npz --weights map.tif --size 64",
+            [model, "mixed.npz"],
+            {"weights": "map.tif", "size": 64},
+        ),
+    ):
+        assert "edges do not wrap" in run(f"sample {line} --seed 1 -o new.npy").stdout
+        assert (np.load("new.npy") == porosynth.sample(models, **options, seed=1)).all()
+
+    assert "isotropy assumed" in run("sample --size 16x32x32 --effort 0.1 -o new.raw").stdout
+    assert "in 3D" in run("train image.tif image.tif image.tif --planes xy,xz,yz").stdout
+    Path("job.toml").write_text("[sample]\nmodel = 'model.npz'\nsize = 16\neffort = 0.1")
+    assert run("run job.toml").stdout == "Wrote sample.tif.\n"
+    assert "formation factor, z" in run("compare sample.tif sample.tif").stdout
+
+
 def test_compare_prints_a_table_or_json(folder, image):
     tifffile.imwrite("other.tif", np.array([image.T, 1 - image]))
     table = run("compare image.tif image.tif other.tif --slices -o report.html").stdout

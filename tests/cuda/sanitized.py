@@ -22,9 +22,11 @@ else:
     images = [(2, size) for size in [(1, 1), (3, 131), (67, 2), (300, 257)]]
     for version, size in [*images, (3, (1, 1, 1)), (3, (3, 35, 2))]:
         model = porosynth.load(ROOT / f"tests/data/format_{version}.npz")
-        got = porosynth.sample(model, size, seed=1, effort=0.15, backend=name, threads=2)
-        wanted = porosynth.sample(model, size, seed=1, effort=0.15, backend="numpy")
-        np.testing.assert_array_equal(got.get() if name == "cuda" else got, wanted)
+        hard = np.ma.array(np.ones(size, np.uint8), mask=np.indices(size)[-1] > 20)
+        for maps in ({}, {"hard": hard, "soft": np.full((1,) * len(size), 0.3)})[: 1 + (version == 2)]:
+            got = porosynth.sample(model, size, **maps, seed=1, effort=0.15, backend=name, threads=2)
+            wanted = porosynth.sample(model, size, **maps, seed=1, effort=0.15, backend="numpy")
+            np.testing.assert_array_equal(got.get() if name == "cuda" else got, wanted)
     with start_backend(name, (), threads=2) as backend:
         for trial in ("folded", "two chunks", "sequential"):
             np.testing.assert_array_equal(realize(trials()[trial], backend), realize(trials()[trial]))

@@ -80,6 +80,7 @@ def move(backend, kernel, cells, free, energies, layout, counted=None, **more):
         energies=backend.upload(energies.astype(np.int32)),
         counts=counts,
         shards=3,
+        **plain.biased(backend, None) if kernel is dissolve else {},
         **{name: backend.upload(array) for name, array in more.items()},
     )
     return plain.to_cells(backend.download(blocks), layout), backend.download(counts).sum(axis=0).astype(

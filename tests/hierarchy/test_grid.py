@@ -9,7 +9,7 @@ from scipy.stats import chisquare
 from porosynth.hierarchy.grid import Grid, all_grey, free_blocks, paint, refine
 from porosynth.hierarchy.histogram import Histogram
 from porosynth.hierarchy.kernels.blocks import Layout, runs
-from porosynth.hierarchy.kernels.scans import count
+from porosynth.hierarchy.kernels.scans import EVERY_ZONE, count
 from porosynth.hierarchy.kernels.windows import windows_of
 from porosynth.hierarchy.targets import live_groups, target_counts
 from tests.hierarchy import plain
@@ -64,6 +64,8 @@ def test_a_grid_with_its_own_histogram_as_target_is_counted_as_on_target(backend
         count.variant(**layout.constants),
         runs(counted),
         **grid | region,
+        zones=backend.zeros((1,), np.uint8),
+        zone=EVERY_ZONE,
         counts=counts,
         settled=settled,
         shards=2,

@@ -6,6 +6,7 @@ from skimage.measure import euler_number, label
 
 import porosynth
 from porosynth.hierarchy.sampling import synthesise
+from porosynth.hierarchy.zones import Brief
 from tests.materials import blobs, interface_density
 
 
@@ -13,7 +14,9 @@ from tests.materials import blobs, interface_density
 @given(shape=st.tuples(st.integers(1, 200), st.integers(1, 200)), seed=st.integers(0, 2**64 - 1))
 def test_every_backend_gives_the_reference_bytes(backend, either_model, shape, seed):
     model = either_model
-    image = synthesise(model, shape, seed=seed, effort=0.3, backend=backend, progress=lambda share: None)
+    image = synthesise(
+        Brief([model], shape), seed=seed, effort=0.3, backend=backend, progress=lambda share: None
+    )
     wanted = porosynth.sample(model, shape, seed=seed, effort=0.3, backend="numpy")
     np.testing.assert_array_equal(backend.download(image), wanted, strict=True)
 

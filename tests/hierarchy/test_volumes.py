@@ -14,6 +14,7 @@ from porosynth.hierarchy.kernels.windows import Window
 from porosynth.hierarchy.model import as_volume, histograms_of
 from porosynth.hierarchy.sampling import synthesise
 from porosynth.hierarchy.tilting import tilted_table
+from porosynth.hierarchy.zones import Brief
 from tests.hierarchy import plain
 from tests.materials import ROOT, blobs, grains, interface_density
 
@@ -31,7 +32,9 @@ def assert_alike(new, real, within=0.05):
 @pytest.mark.parametrize(("name", "shape"), [("format_3", (13, 30, 41)), ("format_3_phases", (45, 70))])
 def test_every_backend_gives_the_reference_bytes(backend, name, shape):
     model = porosynth.load(ROOT / f"tests/data/{name}.npz")
-    image = synthesise(model, shape, seed=7, effort=0.15, backend=backend, progress=lambda share: None)
+    image = synthesise(
+        Brief([model], shape), seed=7, effort=0.15, backend=backend, progress=lambda share: None
+    )
     wanted = porosynth.sample(model, shape, seed=7, effort=0.15, backend="numpy")
     np.testing.assert_array_equal(backend.download(image), wanted, strict=True)
 

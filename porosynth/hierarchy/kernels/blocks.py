@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from porosynth.backends.boltzmann import ENERGY_BITS
+from porosynth.backends.boltzmann import BARRED, ENERGY_BITS
 from porosynth.backends.philox import random_words
 
 RUN = 64
@@ -16,7 +16,8 @@ RUN = 64
 BATCH = 1 << 13
 
 # Of ``kernels/biases.h``.
-BIAS_BITS, LARGEST_BIAS = 8, 16000
+BIAS_BITS, LARGEST_BIAS, RULED_OUT = 8, 16000, 32767
+IMPOSSIBLE = 3 * BARRED // 2
 
 Shape = tuple[int, ...]
 
@@ -121,7 +122,8 @@ def random_children(places: NDArray[np.int64], sweep: int, scale: int, seed: int
 
 def bias_energies(biases: NDArray[np.int16]) -> NDArray[np.int64]:
     """Those of a batch of blocks, as (child, state, block)."""
-    return biases.transpose(1, 2, 0).astype(np.int64) << ENERGY_BITS - BIAS_BITS
+    wide = biases.transpose(1, 2, 0).astype(np.int64)
+    return np.where(wide == RULED_OUT, IMPOSSIBLE, wide << ENERGY_BITS - BIAS_BITS)
 
 
 def _every_other(first: Shape) -> tuple[slice, ...]:

@@ -11,9 +11,10 @@ from porosynth.hierarchy.kernels.blocks import LARGEST_BIAS, Layout
 
 LAGS = 4
 COUPLING_BITS = 20
+WEIGHT_OF_PHASE_BITS = 6
 
 
-def _contents(blocks: NDArray[Any], weights: NDArray[np.int32], layout: Layout) -> NDArray[np.int64]:
+def contents_of(blocks: NDArray[Any], weights: NDArray[np.int32], layout: Layout) -> NDArray[np.int64]:
     """As (view, blocks...)."""
     cells = (layout.cell_of(blocks, child) for child in range(len(layout.children)))
     return np.asarray(sum(weights[:, each] for each in cells), np.int64)
@@ -37,7 +38,9 @@ def correlate(
     """Sum the counted blocks' contents, their squares, and their products with those further on."""
     layout = Layout(**constants)
     counted = tuple(map(slice, (slices, rows, columns)[-layout.axes :]))
-    for contents, totals in zip(_contents(blocks.view(layout.dtype), weights, layout), sums[0], strict=True):
+    for contents, totals in zip(
+        contents_of(blocks.view(layout.dtype), weights, layout), sums[0], strict=True
+    ):
         others = (np.roll(contents, -1 - lag, axis) for axis, lag in np.ndindex(layout.axes, LAGS))
         for k, other in enumerate([np.ones_like(contents), contents, *others]):
             totals.view(np.int64)[k] += (contents[counted] * other[counted]).sum()
@@ -58,7 +61,7 @@ def couple(
 ) -> None:
     """Give the cells of each block in `free` the biases that the far blocks' contents make."""
     layout = Layout(**constants)
-    contents = _contents(blocks.view(layout.dtype), weights, layout)
+    contents = contents_of(blocks.view(layout.dtype), weights, layout)
     fields = np.zeros((len(weights), items), np.int64)
     for axis, lag, sign in product(range(layout.axes), range(LAGS), (1, -1)):
         places = free.T.astype(np.int64)

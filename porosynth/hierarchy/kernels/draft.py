@@ -86,7 +86,11 @@ def _draw_whole(
 ) -> tuple[NDArray[Any], NDArray[np.int64]]:
     second = _layer(first, hidden[:, 1:], hidden[:, 0]) >> WEIGHT_BITS
     energies = _layer(second, output[:, 1:], output[:, 0])
-    energies = energies - energies.min(axis=1, keepdims=True) >> _ENERGY_SHIFT
+    if biases is not None:
+        every = layout.block_of(np.arange(layout.states**4))
+        energies = np.where(layout.is_free(every), energies[:, : len(every)] >> _ENERGY_SHIFT, BARRED)
+        energies += sum(each[layout.cell_of(every, child)].T for child, each in enumerate(biases))
+    energies = energies - energies.min(axis=1, keepdims=True) >> (_ENERGY_SHIFT if biases is None else 0)
     cumulative = (boltzmann_weight(energies) >> 6).cumsum(axis=1)
     drawn = ((random[0] * cumulative[:, -1] >> 32)[:, None] >= cumulative).sum(axis=1)
     return layout.block_of(drawn), random[1] & 0xFFFFFF

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.backends.boltzmann import ENERGY_BITS, boltzmann_weight
-from porosynth.backends.kernel import I64, I32Array, Kernel, U8Array, U32Array, U64Array
-from porosynth.hierarchy.kernels.blocks import BATCH, PLAIN, Layout, Shape
+from porosynth.backends.kernel import I64, U32, I16Array, I32Array, Kernel, U8Array, U32Array, U64Array
+from porosynth.hierarchy.kernels.blocks import BATCH, PLAIN, RULED_OUT, Layout, Shape
 from porosynth.hierarchy.kernels.patches import Patches
 from porosynth.hierarchy.kernels.windows import square
 
@@ -51,6 +51,8 @@ def accept_draft(
 def dissolve(
     items: I64,
     free: U32Array,
+    biases: I16Array,
+    biased: U32,
     blocks: U8Array,
     depth: I64,
     height: I64,
@@ -68,6 +70,8 @@ def dissolve(
     def propose(batch: slice, patches: Patches) -> NDArray[np.uint64]:
         ring = patches.cells[1:5, 1:5][np.pad(np.zeros((2, 2), np.bool_), 1, constant_values=True)]
         surrounded = [(ring == phase).sum(axis=0) >= _SURROUNDING for phase in (0, 1)]
+        if biased:
+            surrounded = list(surrounded & (biases[batch] != RULED_OUT).all(axis=1).T[:2])
         return np.asarray(
             np.select(surrounded, list(PLAIN.filled([0, 1])), blocks[tuple(patches.places)]), np.uint64
         )

@@ -10,6 +10,8 @@ from porosynth.backends.kernel import I64, U32, U64, Kernel, U8Array, U32Array, 
 from porosynth.hierarchy.kernels.blocks import Layout, Shape, patches, random_children
 from porosynth.hierarchy.kernels.windows import windows_of
 
+EVERY_ZONE = 256
+
 
 def _bands(shape: Shape) -> Iterator[tuple[int, int]]:
     """Ranges along the first axis that are small enough for their temporaries not to matter."""
@@ -81,6 +83,8 @@ def count(
     slices: I64,
     rows: I64,
     columns: I64,
+    zones: U8Array,
+    zone: U32,
     counts: U64Array,
     settled: U64Array,
     shards: I64,
@@ -94,15 +98,16 @@ def count(
         ranges = [np.arange(top, bottom + 1), *(np.arange(side + 1) for side in counted[1:])]
         band = grid[np.ix_(*(each % side for each, side in zip(ranges, grid.shape, strict=True)))]
         groups = np.array([band[tuple(slice(k, k - 1 or None) for k in child)] for child in layout.children])
+        mine = np.ones(groups[0].shape, np.bool_) if zone == EVERY_ZONE else zones[top:bottom] == zone
         live = layout.is_free(groups).any(axis=0)
         uniform = ~live & (groups == groups[0]).all(axis=0)
-        for totals, chosen in ((live_totals, live), (settled_totals, ~live & ~uniform)):
+        for totals, chosen in ((live_totals, live & mine), (settled_totals, ~live & ~uniform & mine)):
             cells = patches(band, np.argwhere(chosen).T, 2, layout)
             for window in windows_of(layout):
                 np.add.at(totals, window.bins_in(cells, layout.children[0], layout.children[-1]).ravel(), 1)
         for totals, states in (
-            (live_totals, layout.unpack(groups[0])),
-            (settled_totals, layout.cell_of(groups[0][uniform], 0)),
+            (live_totals, layout.unpack(groups[0][mine][(None,) * layout.axes])),
+            (settled_totals, layout.cell_of(groups[0][uniform & mine], 0)),
         ):
             totals[-layout.states :] += np.bincount(states.ravel(), minlength=layout.states)
 

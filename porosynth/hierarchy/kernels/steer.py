@@ -34,7 +34,7 @@ def steer(
     energies: I32Array,
 ) -> None:
     """Move each bin's energy against the error of its count."""
-    count = counts.sum(axis=0).astype(np.int64) << COUNT_BITS
+    count = counts.sum(axis=0).astype(np.int64).clip(min=0) << COUNT_BITS
     wrong = np.flatnonzero(count != targets)
     count, target, is_pattern = count[wrong], targets[wrong], wrong < patterns
 

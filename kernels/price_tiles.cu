@@ -1,0 +1,10 @@
+#include "price_tiles.h"
+
+extern "C" __global__ void price_tiles(i64 items, u8* blocks, i64 depth, i64 height, i64 width, i64 slices,
+                                       i64 rows, i64 columns, const i64* tiles, const i32* weights,
+                                       const i32* targets, i64 gain, i32* integrals, i32* prices) {
+  const i64 item = thread_item();
+  if (item >= items) return;
+  price_tile(item, {blocks, {depth, height, width}, {slices, rows, columns}}, *as<Tiles>(tiles), weights,
+             targets, gain, integrals, prices);
+}

@@ -134,6 +134,8 @@ def _read_hard(wishes: Wishes, model: HierarchyModel, shape: Shape | None) -> Ha
     else:
         image = _numbered(read_grid(source, "the hard data"), unknown, model.labels)
     found = image.pixels.shape
+    if not image.pixels.size:
+        raise PorosynthError(f"{image.name} has no pixels: its shape is {found}.")
     if shape is not None and (1, *found)[-3:] != (1, *shape)[-3:]:
         raise PorosynthError(
             f"{image.name} is {shown_shape(found)} pixels, and the size is {shown_shape(shape)}.\n"

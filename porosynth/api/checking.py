@@ -86,7 +86,7 @@ def _trial_sample(model: HierarchyModel, backend: Backend) -> NDArray[Any]:
 def _trial_hierarchies(backend: Backend) -> Iterator[NDArray[Any]]:
     """An image and a volume, with drafts that are random: a trained one may differ between machines."""
     speckless = _discs((64, 64)).repeat(3, axis=0).repeat(3, axis=1)
-    for image, shape in ((speckless, (130, 200)), (_discs((56, 56, 56)), (20, 30, 40))):
+    for image, shape in ((speckless, (130, 190)), (_discs((56, 56, 56)), (20, 30, 40))):
         model = train(image, draft=False)
         networks = {}
         for scale, histogram in enumerate(histograms_of(model)[:2]):

@@ -1,5 +1,6 @@
 """The free blocks of one zone, and what each adds to the zone's table."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from porosynth.backends.base import Backend, DeviceArray
 from porosynth.hierarchy.correlations import Coupling, content_weights, contents
 from porosynth.hierarchy.grid import Grid
-from porosynth.hierarchy.kernels.blocks import BIAS_BITS, RULED_OUT
+from porosynth.hierarchy.kernels.blocks import BIAS_BITS, LARGEST_BIAS, RULED_OUT
 from porosynth.hierarchy.kernels.draft import draws_whole_blocks
 from porosynth.hierarchy.tiles import Tiles
 from porosynth.hierarchy.zones import Brief, Zone
@@ -71,9 +72,18 @@ def _of_data(brief: Brief, zone: Zone, grid: Grid, blocks: NDArray[np.uint32]) -
             known = brief.hard.biases(blocks[part], grid.scale, holds[:, -1])
             if zone.drafts and not draws_whole_blocks(grid.layout):
                 _look_ahead(known, grid.layout.phases)
-            biases[part] *= known != RULED_OUT
-            biases[part] += known
+            biases[part] = _joined(known, biases[part]) if brief.soft else known
     return biases
+
+
+def _joined(hard: NDArray[np.int16], soft: NDArray[np.int16]) -> NDArray[np.int16]:
+    """Where the two leave a cell no state, the hard data hold."""
+    total: NDArray[np.int16] = np.minimum(hard.astype(np.int32) + soft, LARGEST_BIAS).astype(np.int16)
+    ruled_out = (hard == RULED_OUT) | (soft == RULED_OUT)
+    np.copyto(total, RULED_OUT, where=ruled_out)
+    clashes = reduce(np.logical_and, np.moveaxis(ruled_out, -1, 0))
+    total[clashes] = hard[clashes]
+    return total
 
 
 def _look_ahead(biases: NDArray[np.int16], phases: int) -> None:

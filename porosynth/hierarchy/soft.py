@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.hierarchy.histogram import Histogram
-from porosynth.hierarchy.kernels.blocks import BIAS_BITS, Shape
+from porosynth.hierarchy.kernels.blocks import BIAS_BITS, RULED_OUT, Shape
 from porosynth.hierarchy.maps import FULL, Map, cells_of
 
 # Neighbours pull a cell towards their own phase, and the map must outweigh some of that. Odds are raised to
 # this power, and to as much more where the map is of measured fractions.
 STRENGTH, MEASURED = 1.2, 4
 
-# No probability is quite 0.
+# Only a probability of 1 is certain.
 _LEAST = 0.004
 _IMPURITIES = tuple(1 - purity / FULL for purity in range(FULL + 1))
 
@@ -83,6 +83,10 @@ class SoftData:
         if scale:
             offset = STRENGTH * log2(1 - sum((prior * prior).tolist()) + _LEAST)
             biases[..., -1] = _halvings(_IMPURITIES, STRENGTH, offset).take(purity, mode="clip")
+        for parts, channel in zip(self._parts, values, strict=True):
+            for value, sure in np.argwhere(parts == 1).tolist():
+                certain = np.where(np.arange(biases.shape[-1]) == sure, 0, RULED_OUT).astype(np.int16)
+                biases.reshape(-1, len(certain))[np.flatnonzero(channel == value)] = certain
         return biases
 
 

@@ -170,6 +170,14 @@ def test_a_smooth_map_sets_the_trend_and_leaves_the_grains(model):
     assert interface_density(new, 0) == pytest.approx(interface_density(REAL, 0), rel=0.08)
 
 
+def test_a_region_of_probability_1_is_certain_unless_hard_data_deny_it(either_model):
+    soft, hard = np.full((192, 200), 0.3), np.ma.masked_all((192, 200), np.uint8)
+    soft[:64], soft[-64:], hard[20, 20] = 1, 0, 1
+    new = porosynth.sample(either_model, soft=soft, hard=hard, seed=1)
+    assert np.argwhere(new[:64]).tolist() == [[20, 20]] and new[-64:].all()
+    assert (new[80:112] == 0).mean() == pytest.approx(0.3, abs=0.05)
+
+
 def test_soft_data_of_three_phases_in_each_form(folder):
     model, real = stored("format_3_phases"), grains((128, 128), 3)
     maps = np.array([porosities(real != phase, 4) for phase in range(3)], np.float32)
@@ -231,6 +239,7 @@ def test_a_grade_follows_its_weights_and_shows_no_bands(model):
     ("options", "cause"),
     [
         ({"hard": REAL, "size": 300}, "256 × 256 pixels, and the size is 300 × 300"),
+        ({"hard": REAL[:0]}, "no pixels"),
         ({"hard": REAL * 7}, "holds 7, and the model's labels are 0 and 1"),
         ({"hard": thinned(REAL, 0.9), "porosity": 0.2}, "rule that porosity out.*between 0.27"),
         ({"hard": thinned(REAL, 0.9), "porosity": 0.45}, "rule that porosity out"),

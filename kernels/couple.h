@@ -7,6 +7,9 @@
 // A coupling times two contents is a bias with this many more binary places.
 constexpr int COUPLING_BITS = 20;
 
+// Far less than the feedback on the states can undo, so that no phase runs away with the grid.
+constexpr i64 STRONGEST_PULL = 2 << BIAS_BITS;
+
 // `couplings` is [view][pairing], and `biases` those of the block at `place`.
 INLINE void couple_block(const Grid grid, Triple place, const i32* weights, const i32* couplings,
                          i16* biases) {
@@ -25,6 +28,6 @@ INLINE void couple_block(const Grid grid, Triple place, const i32* weights, cons
     UNROLL for (int state = 0; state < STATES; state++) energies[state] += field * weights[state];
   }
   UNROLL for (int child = 0; child < CELLS; child++) UNROLL for (int state = 0; state < STATES; state++) {
-    biases[child * STATES + state] = i16(within<i64>(energies[state] >> COUPLING_BITS, LARGEST_BIAS));
+    biases[child * STATES + state] = i16(within<i64>(energies[state] >> COUPLING_BITS, STRONGEST_PULL));
   }
 }

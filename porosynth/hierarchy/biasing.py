@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.backends.base import Backend, DeviceArray
-from porosynth.hierarchy.correlations import Coupling, content_weights, contents
+from porosynth.hierarchy.correlations import Coupling, content_weights, contents, is_worth_coupling
 from porosynth.hierarchy.grid import Grid
 from porosynth.hierarchy.kernels.blocks import BIAS_BITS, LARGEST_BIAS, RULED_OUT
 from porosynth.hierarchy.kernels.draft import draws_whole_blocks
@@ -35,7 +35,11 @@ class Biasing:
         self.free, self._tiles, self._own, self._coupling = free, tiles, None, None
         if brief.hard or tiles:
             self._own = [backend.upload(_of_data(brief, zone, grid, backend.download(each))) for each in free]
-        if zone.histogram.correlations is not None and not (brief.has_maps or tiles):
+        if (
+            zone.histogram.correlations is not None
+            and is_worth_coupling(zone.histogram)
+            and not (brief.has_maps or tiles)
+        ):
             weights = content_weights(zone.histogram, zone.fractions)
             self._coupling = Coupling(
                 grid, zone.histogram.correlations, weights, brief.counted(grid.scale), backend
@@ -43,10 +47,10 @@ class Biasing:
         blocks = max(1, *map(len, free)) if tiles or self._coupling else 1
         self._biases = backend.zeros((blocks, len(free), grid.layout.states), np.int16)
 
-    def measure(self, sweep: int) -> None:
+    def measure(self, sweep: int, sweeps: int) -> None:
         """Before each sweep, counted from 1, that has cells to judge."""
         if self._coupling:
-            self._coupling.measure()
+            self._coupling.measure(sweeps)
         if self._tiles:
             self._tiles.measure(sweep)
 

@@ -30,14 +30,21 @@ FINEST_SCALE = 2
 # A correlation is stored in fixed point. This one is for a lag of more than a third of the images.
 UNKNOWN = 2 * ONE
 
-# In halvings for two contents of one standard deviation: each sweep's step, and the direct response, for an
-# error of 1; and the limit.
-INTEGRAL_GAIN, PROPORTIONAL_GAIN, STRONGEST = 0.6, 2.0, 0.3
+_MOST_GREY, _FEWEST_SWEEPS = 0.95, 4
+
+# In halvings for two contents of one standard deviation, and an error of 1: the steps of all sweeps together,
+# and the direct response times the sweeps. Gains that suit few sweeps would oscillate in many.
+INTEGRAL_GAIN, PROPORTIONAL_GAIN, STRONGEST = 3.0, 10.0, 0.3
 
 
 def has_correlations(layout: Layout) -> bool:
     """The coarse cells of a volume, or of many phases, are mostly grey, so their windows tell little."""
     return (layout.axes, layout.phases) != (2, 2)
+
+
+def is_worth_coupling(histogram: Histogram) -> bool:
+    """A few frozen cells among the grey tell too little, and couplings would only gather them."""
+    return bool(histogram.cells[-1] < _MOST_GREY * histogram.cells.sum())
 
 
 def correlations_shape(layout: Layout) -> Shape:
@@ -98,7 +105,7 @@ class Coupling:
         self._steered, self._integrals = (wanted != UNKNOWN) & fits, np.zeros(wanted.shape)
         self._couplings = backend.zeros(wanted.shape, np.int32)
 
-    def measure(self) -> None:
+    def measure(self, sweeps: int) -> None:
         backend, grid, shape = self._backend, self._grid, self._wanted.shape
         shards = backend.shards(prod(self._counted))
         sums = backend.zeros((shards, shape[0], 2 + prod(shape[1:])), np.uint64)
@@ -114,11 +121,11 @@ class Coupling:
         found, variances = _correlations(
             backend.download(sums).sum(axis=0).view(np.int64) / prod(self._counted)
         )
-        errors = (found.reshape(shape) - self._wanted) * self._steered
+        errors = (found.reshape(shape) - self._wanted) * self._steered / max(sweeps, _FEWEST_SWEEPS)
         self._integrals = (self._integrals + INTEGRAL_GAIN * errors).clip(-STRONGEST, STRONGEST)
         couplings = (self._integrals + PROPORTIONAL_GAIN * errors).clip(-STRONGEST, STRONGEST)
         couplings *= (1 << COUPLING_BITS + BIAS_BITS) / variances[..., None]
-        self._couplings = backend.upload(np.rint(couplings).astype(np.int32))
+        self._couplings = backend.upload(np.rint(couplings).clip(-(2**30), 2**30).astype(np.int32))
 
     def bias(self, free: DeviceArray, biases: DeviceArray) -> None:
         self._backend.launch(

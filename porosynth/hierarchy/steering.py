@@ -92,7 +92,7 @@ class Steering:
     def steer(self, sweep: int, sweeps: int) -> None:
         """Before each colour of a sweep, counted from 1. Those beyond `sweeps` are spare."""
         if sweep != self._sweep:
-            self.biasing.measure(sweep)
+            self.biasing.measure(sweep, sweeps)
             # A zone's blocks also change the windows along its border that other zones count.
             if self._zones["zone"] != EVERY_ZONE:
                 self._count()

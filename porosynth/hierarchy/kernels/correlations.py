@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.backends.kernel import I64, I16Array, I32Array, Kernel, U8Array, U32Array, U64Array
-from porosynth.hierarchy.kernels.blocks import LARGEST_BIAS, Layout
+from porosynth.hierarchy.kernels.blocks import BIAS_BITS, Layout
 
 LAGS = 4
 COUPLING_BITS = 20
 WEIGHT_OF_PHASE_BITS = 6
+STRONGEST_PULL = 2 << BIAS_BITS
 
 
 def contents_of(blocks: NDArray[Any], weights: NDArray[np.int32], layout: Layout) -> NDArray[np.int64]:
@@ -67,4 +68,4 @@ def couple(
         places = free.T.astype(np.int64)
         places[axis] = (places[axis] + sign * (1 + lag)) % contents.shape[1 + axis]
         fields += couplings[:, axis, lag, None] * contents[:, *places]
-    biases[:items] = (fields.T @ weights >> COUPLING_BITS).clip(-LARGEST_BIAS, LARGEST_BIAS)[:, None]
+    biases[:items] = (fields.T @ weights >> COUPLING_BITS).clip(-STRONGEST_PULL, STRONGEST_PULL)[:, None]

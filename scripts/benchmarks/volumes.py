@@ -61,9 +61,8 @@ def judge(reference: Path) -> Callable[..., dict[str, float]]:
     conductivity = names["conductivity"]
 
     def solve(matrix: Any, source: Any, guess: Any, rtol: float, **_: Any) -> Any:
-        return ruge_stuben_solver(matrix.tocsr()).solve(
-            source, guess, rtol, 500, accel="cg", return_info=True
-        )
+        solver = ruge_stuben_solver(matrix.tocsr(), interpolation="direct", coarse_solver="splu")
+        return solver.solve(source, guess, rtol, 500, accel="cg", return_info=True)
 
     def remembered(pores: Any) -> Any:
         if (key := sha256(pores.tobytes()).digest()) not in known:
@@ -75,11 +74,11 @@ def judge(reference: Path) -> Callable[..., dict[str, float]]:
 
 
 def fidelity(reference: Path, repeats: int) -> bool:
-    """Measuring a volume takes minutes, so there are no more than two seeds."""
-    measure = judge(reference)
-    seeds, met = range(min(repeats, 2)), True
-    row(f"Worst of {len(seeds)} seeds", *ERRORS, header=True)
+    """Measuring a volume takes minutes, so a case has the worse of two seeds, or one if it has no limits."""
+    measure, met = judge(reference), True
+    row("Error (limit)", *ERRORS, header=True)
     for name, step, size, bounds in CASES:
+        seeds = range(min(repeats, 2 if bounds else 1))
         image = str(needed(reference, f"data/{name}.tif"))
         if step:
             tifffile.imwrite("slices.tif", tifffile.imread(image)[::step])

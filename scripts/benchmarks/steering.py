@@ -61,7 +61,7 @@ def fidelity(reference: Path, seeds: int) -> bool:
         rims.append(interfaces(new)[rim].mean() / interfaces(real).mean())
     figures += [
         (
-            "Interfaces within 2 pixels of a hole's rim, over the image's: mean of 20",
+            "Interfaces within 2 pixels of a hole's rim, over the image's: mean of 20 holes",
             np.mean(rims),
             0.85,
             1.15,

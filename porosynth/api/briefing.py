@@ -20,9 +20,10 @@ from porosynth.hierarchy.sections import elongation
 from porosynth.hierarchy.soft import SoftData
 from porosynth.hierarchy.zones import MOST_MODELS, Brief
 from porosynth.io.grids import is_path, is_text, read_grid
-from porosynth.io.labels import distinct_values, listed
+from porosynth.io.labels import distinct_values, listed, pore_among
 from porosynth.io.tiff_reader import Image
 from porosynth.mrf.legend import Legend
+from porosynth.mrf.neighbourhood import three_axes
 from porosynth.mrf.observed import shown_shape
 
 log = logging.getLogger(__name__)
@@ -53,7 +54,7 @@ class Wishes(NamedTuple):
 def brief_for(models: Sequence[HierarchyModel], size: Size | None, wishes: Wishes) -> Brief:
     first = models[0]
     _check_choices(models, wishes)
-    pore = int(np.flatnonzero(first.labels == first.pore)[0])
+    pore = pore_among(first.labels, first.pore)
     fractions = None if wishes.porosity is None else _fractions(wishes.porosity, first, pore)
     shape = None if size is None else shape_of(size, first.axes, 3)
 
@@ -136,7 +137,7 @@ def _read_hard(wishes: Wishes, model: HierarchyModel, shape: Shape | None) -> Ha
     found = image.pixels.shape
     if not image.pixels.size:
         raise PorosynthError(f"{image.name} has no pixels: its shape is {found}.")
-    if shape is not None and (1, *found)[-3:] != (1, *shape)[-3:]:
+    if shape is not None and three_axes(found) != three_axes(shape):
         raise PorosynthError(
             f"{image.name} is {shown_shape(found)} pixels, and the size is {shown_shape(shape)}.\n"
             "Leave out --size, or pad the data to it with the unknown value."

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from porosynth.backends.base import Backend, DeviceArray
 from porosynth.hierarchy.grid import Grid
 from porosynth.hierarchy.histogram import Histogram
-from porosynth.hierarchy.kernels.blocks import BIAS_BITS, Layout, Shape, runs, sides
+from porosynth.hierarchy.kernels.blocks import BIAS_BITS, Layout, Shape, runs
 from porosynth.hierarchy.kernels.correlations import (
     COUPLING_BITS,
     LAGS,
@@ -112,8 +112,7 @@ class Coupling:
         backend.launch(
             correlate.variant(**grid.layout.constants),
             runs(self._counted),
-            **grid.arguments(),
-            **sides(self._counted, ("slices", "rows", "columns")),
+            **grid.region(self._counted),
             weights=self._weights,
             sums=sums,
             shards=shards,

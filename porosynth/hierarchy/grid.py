@@ -23,6 +23,10 @@ class Grid:
     def arguments(self, name: str = "blocks") -> dict[str, Any]:
         return {name: self.blocks.view(np.uint8), **sides(self.blocks.shape)}
 
+    def region(self, counted: Shape) -> dict[str, Any]:
+        """The `arguments`, and the blocks at the origin that a kernel counts."""
+        return self.arguments() | sides(counted, ("slices", "rows", "columns"))
+
 
 def all_grey(shape: Shape, scale: int, layout: Layout, backend: Backend) -> Grid:
     """The start of a sample of this padded shape, where nothing is decided yet."""

@@ -15,7 +15,7 @@ from porosynth.backends.base import Backend, DeviceArray
 from porosynth.hierarchy.biasing import Biasing
 from porosynth.hierarchy.gains import STARTING_SLOPE, euler_gains, gains, pattern_weight
 from porosynth.hierarchy.grid import Grid
-from porosynth.hierarchy.kernels.blocks import Shape, runs, sides
+from porosynth.hierarchy.kernels.blocks import Shape, runs
 from porosynth.hierarchy.kernels.scans import EVERY_ZONE, count
 from porosynth.hierarchy.kernels.steer import COUNT_BITS, euler_eighths, steer, steer_euler
 from porosynth.hierarchy.kernels.windows import bin_count, windows_of
@@ -51,7 +51,7 @@ class Steering:
         if numbers is not None:
             self._zones = {"zones": numbers, "zone": zone.number}
         bins, free_count, colours = bin_count(layout), sum(map(len, biasing.free)), len(layout.children)
-        self._region = grid.arguments() | sides(counted, ("slices", "rows", "columns"))
+        self._region = grid.region(counted)
         self._table = {
             "shards": backend.shards(free_count // colours),
             "energies": backend.zeros((bins,), np.int32),

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from porosynth.backends.base import Backend, DeviceArray
 from porosynth.hierarchy.correlations import contents
 from porosynth.hierarchy.grid import Grid
-from porosynth.hierarchy.kernels.blocks import BIAS_BITS, Shape, sides
+from porosynth.hierarchy.kernels.blocks import BIAS_BITS, Shape
 from porosynth.hierarchy.kernels.correlations import WEIGHT_OF_PHASE_BITS
 from porosynth.hierarchy.kernels.tiles import MEAN_BITS, charge, price_tiles
 from porosynth.hierarchy.zones import Brief, Zone
@@ -63,7 +63,7 @@ class Tiles:
         gain = float(MIXTURE_GAINS[: grid.scale + 1][-1])
         if brief.soft:
             gain = SOFT_GAINS[: grid.scale + 1][-1] * min(max(1, brief.soft.chords_per_tile), _WIDEST)
-        self._pricing = grid.arguments() | sides(counted, ("slices", "rows", "columns"))
+        self._pricing = grid.region(counted)
         self._pricing |= {
             "targets": backend.upload(targets.reshape(-1, len(weights))),
             "integrals": backend.zeros((prod(counts), len(weights)), np.int32),

@@ -35,6 +35,11 @@ INLINE Triple place_at(const u32* list, int item) {
   return {AXES == 3 ? place[0] : 0, place[AXES - 2], place[AXES - 1]};
 }
 
+// In a table with an entry for each z of a grid of this size, then for each y, and then for each x.
+INLINE Triple looked_up(const u32* table, Triple size, Triple place) {
+  return {AXES == 3 ? table[place.z] : 0, table[size.z + place.y], table[size.z + size.y + place.x]};
+}
+
 // Kernels that scan a whole grid take a run of this many blocks along a row as their item.
 constexpr i64 RUN = 64;
 
@@ -76,5 +81,6 @@ INLINE bool is_free(u32 block) {
   return (block != filled_with(first)) | (first == GREY);
 }
 
-// The last word of a counter. Each layer of blocks' cells has its own four random numbers.
+// A grid may be a window of a larger one. Its table of `places` says where it lies there, and a block's
+// random numbers hang on that place alone. This is their counter's last word. Each layer has its own.
 INLINE u32 stream_of(u32 scale, u32 z, int layer) { return scale | (2 * z + layer) << 5; }

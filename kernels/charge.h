@@ -1,15 +1,15 @@
-// Adds the prices of a block's tile to its cells' own biases.
+// Adds the prices of a block's lot to its cells' own biases.
 #pragma once
 #include "biases.h"
-#include "price_tiles.h"
+#include "price_lots.h"
 
-INLINE void charge_block(Triple place, Tiles tiles, const i32* weights, const i32* prices, const i16* own,
-                         i16* biases) {
-  const Triple side = tiles.side, count = tiles.count;
-  const Triple tile{u32(place.z) / u32(side.z), u32(place.y) / u32(side.y), u32(place.x) / u32(side.x)};
+// `homes` has the lot of each of the grid's places. One that is in no lot has a number beyond the `count`.
+INLINE void charge_block(Triple place, Triple size, const u32* homes, Triple count, const i32* weights,
+                         const i32* prices, const i16* own, i16* biases) {
+  const Triple lot = looked_up(homes, size, place);
   i32 charges[STATES] = {};
-  if (tile.z < count.z && tile.y < count.y && tile.x < count.x) {
-    prices += ((tile.z * count.y + tile.y) * count.x + tile.x) * GOODS;
+  if (lot.z < count.z && lot.y < count.y && lot.x < count.x) {
+    prices += ((lot.z * count.y + lot.y) * count.x + lot.x) * GOODS;
     for (int good = 0; good < GOODS; good++) {
       UNROLL for (int s = 0; s < STATES; s++) charges[s] += prices[good] * weights[good * STATES + s];
     }

@@ -9,12 +9,12 @@
 
 // A proposal has the block in its low half, and 24 random bits for its acceptance in its high one.
 template <int N>
-INLINE void draft_blocks(const Grid grid, const u32* free, int live, Biases biases, const Network network,
-                         u64* proposals, u64 seed, u32 scale, u32 sweep) {
+INLINE void draft_blocks(const Grid grid, const u32* places, const u32* free, int live, Biases biases,
+                         const Network network, u64* proposals, u64 seed, u32 scale, u32 sweep) {
   u32 zs[LANES], ys[LANES], xs[LANES], first[LANES][PAIRS];
   EACH_LANE {
-    const Triple place = place_at(free, smaller(lane, live - 1));
-    zs[lane] = place.z, ys[lane] = place.y, xs[lane] = place.x;
+    const Triple place = place_at(free, smaller(lane, live - 1)), key = looked_up(places, grid.size, place);
+    zs[lane] = key.z, ys[lane] = key.y, xs[lane] = key.x;
     first_layer(grid, place, network, first[lane]);
   }
   u32 random[CELLS][LANES], chances[LANES], blocks[LANES];

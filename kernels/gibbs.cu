@@ -2,11 +2,11 @@
 
 extern "C" __global__ void gibbs(i64 items, const u32* free, const i16* biases, u32 biased, u8* blocks,
                                  i64 depth, i64 height, i64 width, i64 slices, i64 rows, i64 columns,
-                                 const i32* energies, u64* counts, i64 shards, u32 relaxed, u64 seed,
-                                 u32 scale, u32 sweep) {
+                                 const u32* places, const i32* energies, u64* counts, i64 shards, u32 relaxed,
+                                 u64 seed, u32 scale, u32 sweep) {
   const i64 item = thread_item();
   if (item >= items) return;
-  update_blocks({blocks, {depth, height, width}, {slices, rows, columns}}, free + AXES * item, 1,
+  update_blocks({blocks, {depth, height, width}, {slices, rows, columns}}, places, free + AXES * item, 1,
                 {biases + biased * item * CELLS * STATES, biased}, energies,
                 counts + thread_shard(shards) * BINS, relaxed, seed, scale, sweep);
 }

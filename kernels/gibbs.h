@@ -56,6 +56,7 @@ INLINE void update_cell(Patches& patches, int live, int child, const i32* energi
     set_cell(patches, lane, child, to[lane]);
   }
 
+  if (!counts) return;
   for_each_window([&](auto window, int number) INLINE_LAMBDA {
     using W = decltype(window);
     if (VIEWS > 1) Holding<W>::find(window, near, child, bins[number]);  // A later view has replaced them.
@@ -67,8 +68,8 @@ INLINE void update_cell(Patches& patches, int live, int child, const i32* energi
 
 // Updates the `live` blocks, at most LANES, whose places stand at `free`. If `relaxed`, a block may
 // become all one phase.
-INLINE void update_blocks(const Grid grid, const u32* free, int live, Biases biases, const i32* energies,
-                          u64* counts, u32 relaxed, u64 seed, u32 scale, u32 sweep) {
+INLINE void update_blocks(const Grid grid, const u32* places, const u32* free, int live, Biases biases,
+                          const i32* energies, u64* counts, u32 relaxed, u64 seed, u32 scale, u32 sweep) {
   Patches patches;
   load_patches(grid, free, live, patches);
   u32 old_blocks[LANES], outside[LANES], random[4][LANES] = {};
@@ -76,14 +77,20 @@ INLINE void update_blocks(const Grid grid, const u32* free, int live, Biases bia
 
   NO_UNROLL for (int child = 0; child < CELLS; child++) {
     if (child % 4 == 0) {
+      u32 xs[LANES], ys[LANES], streams[LANES];
       EACH_LANE {
-        const u32 stream = stream_of(scale, patches.z[lane], child / 4);
-        const Words words = philox_words({patches.x[lane], patches.y[lane], sweep, stream}, seed);
+        STAY_SCALAR;
+        const Triple key = looked_up(places, grid.size, {patches.z[lane], patches.y[lane], patches.x[lane]});
+        xs[lane] = key.x, ys[lane] = key.y, streams[lane] = stream_of(scale, key.z, child / 4);
+      }
+      EACH_LANE {
+        const Words words = philox_words({xs[lane], ys[lane], sweep, streams[lane]}, seed);
         random[0][lane] = words.a, random[1][lane] = words.b;
         random[2][lane] = words.c, random[3][lane] = words.d;
       }
     }
-    update_cell(patches, live, child, energies, biases, relaxed ? 0 : BARRED, random[0], outside, counts);
+    update_cell(patches, live, child, energies, biases, relaxed ? 0 : BARRED, random[0], outside,
+                grid.counted.x ? counts : nullptr);
     UNROLL for (int k = 0; k < 3; k++) EACH_LANE random[k][lane] = random[k + 1][lane];
   }
 

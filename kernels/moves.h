@@ -50,8 +50,8 @@ INLINE void try_moves(const Grid grid, const u32* free, int live, const i32* ene
     }
   }
 
-  // The first pass weighs the moves, and the second counts those that are taken.
-  NO_UNROLL for (int pass = 0; pass < 2; pass++) {
+  // The first pass weighs the moves, and the second counts those that are taken, if any block is counted.
+  NO_UNROLL for (int pass = 0; pass < (grid.counted.x ? 2 : 1); pass++) {
     const auto act = [&](auto window, const Bins& bins, int lane, int child, u32 from, u32 to) INLINE_LAMBDA {
       using W = decltype(window);
       if (pass) return recount(window, bins, lane, child, from, to, outside[lane], counts);

@@ -14,13 +14,14 @@ INLINE u32 random_block(u32 random) {
 }
 
 // The size is that of the parents. One draw serves a layer of a parent block's cells.
-INLINE void refine_run(i64 item, const Grid parents, u8* blocks, u64 seed, u32 scale) {
+INLINE void refine_run(i64 item, const Grid parents, const u32* places, u8* blocks, u64 seed, u32 scale) {
   const Run run = run_of(item, parents.size.y, parents.size.x);
   const Grid children{blocks, {LAYERS * parents.size.z, 2 * parents.size.y, 2 * parents.size.x}, {}};
   for (i64 x = run.begin; x < run.end; x++) {
     const u32 parent = parents.row(run.z, run.y)[x];
+    const Triple place = looked_up(places, parents.size, {run.z, run.y, x});
     UNROLL for (int layer = 0; layer < LAYERS; layer++) {
-      u32 random[4] = {u32(x), u32(run.y), 0, stream_of(scale, run.z, layer)};
+      u32 random[4] = {u32(place.x), u32(place.y), 0, stream_of(scale, place.z, layer)};
       if (is_free(parent)) encrypt(random, seed);
       UNROLL for (int k = 0; k < 4; k++) {
         const u32 state = cell_of(parent, 4 * layer + k);

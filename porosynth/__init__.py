@@ -11,6 +11,7 @@ from porosynth.api.evaluating import evaluate
 from porosynth.api.information import info
 from porosynth.api.loading import load
 from porosynth.api.mixing import mix
+from porosynth.api.orders import StoredSample
 from porosynth.api.restoring import Restoration, restore
 from porosynth.api.running import run
 from porosynth.api.sampling import sample
@@ -19,9 +20,9 @@ from porosynth.api.training import train
 from porosynth.api.translating import translate
 from porosynth.errors import PorosynthError
 from porosynth.hierarchy.model import HierarchyModel
+from porosynth.io.grids import read_image
 from porosynth.io.outputs import write_image
 from porosynth.io.pixel_size import PixelSize
-from porosynth.io.tiff_reader import read_image
 from porosynth.mrf.control import Annealing
 from porosynth.mrf.evaluation import Evaluation
 from porosynth.mrf.field import RandomField
@@ -42,6 +43,7 @@ __all__ = [
     "RandomField",
     "Restoration",
     "Sphere",
+    "StoredSample",
     "__version__",
     "anneal",
     "check",

@@ -11,7 +11,7 @@ import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks import fields, hierarchy, maps, steering, volumes
+from benchmarks import clusters, fields, hierarchy, maps, steering, volumes
 
 import porosynth
 
@@ -23,6 +23,8 @@ PARTS = {
     "volume-fidelity": volumes.fidelity,
     "steering": steering.fidelity,
     "steering-speed": steering.speed,
+    "clusters": clusters.speed,
+    "giants": clusters.giants,
     "fields": fields.speed,
     "maps": maps.restoration,
     "translation": maps.translation,

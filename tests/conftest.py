@@ -25,9 +25,8 @@ settings.load_profile("quick")
 @pytest.fixture(scope="session", autouse=True)
 def _own_compile_cache(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
-    os.environ["POROSYNTH_CACHE"] = str(
-        (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
-    )
+    own = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
+    os.environ.setdefault("POROSYNTH_CACHE", str(own))
 
 
 @pytest.fixture(scope="session")

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+import porosynth
+
 ROOT = Path(__file__).resolve().parent.parent
 
 
@@ -33,3 +35,11 @@ def reference_file(name):
     if not path.exists():
         pytest.skip(f"../shared/{name} is absent")
     return path
+
+
+def stored(name):
+    return porosynth.load(ROOT / f"tests/data/{name}.npz")
+
+
+def thinned(image, share, seed=0):
+    return np.ma.array(image, mask=np.random.default_rng(seed).random(image.shape) >= share)

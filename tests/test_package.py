@@ -14,7 +14,7 @@ import porosynth
 from tests.materials import ROOT
 
 # Each layer imports only from those after it.
-LAYERS = ["cli", "api", "stats", "thesis", "hierarchy", "mrf", "io", "backends"]
+LAYERS = ["cli", "api", "cluster", "stats", "thesis", "hierarchy", "mrf", "io", "backends"]
 
 
 def test_a_wheel_built_from_the_source_archive_runs_outside_the_checkout(folder, model):
@@ -37,9 +37,18 @@ def test_a_wheel_built_from_the_source_archive_runs_outside_the_checkout(folder,
 def test_heavy_packages_wait_until_they_are_used():
     program = "import sys, porosynth.cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert not {"skimage", "scipy", "cupy", "edt", "tifffile", "imagecodecs", "matplotlib", "pyamg"} & set(
-        loaded
-    )
+    assert not {
+        "skimage",
+        "scipy",
+        "cupy",
+        "edt",
+        "tifffile",
+        "imagecodecs",
+        "matplotlib",
+        "pyamg",
+        "zarr",
+        "dask",
+    } & set(loaded)
 
 
 @pytest.mark.parametrize("layer", LAYERS)

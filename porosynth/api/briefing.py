@@ -8,22 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from porosynth.api.hard_data import read_hard
 from porosynth.api.mixing import check_alike
-from porosynth.api.observations import Coordinates, Size, classified, read_observations
-from porosynth.arguments import real, shape_of, shares_of, unused
+from porosynth.api.observations import Coordinates, Size
+from porosynth.arguments import shape_of, shares_of, unused
 from porosynth.errors import PorosynthError
-from porosynth.hierarchy.hard import UNKNOWN, HardData
+from porosynth.hierarchy.brief import MOST_MODELS, Brief
 from porosynth.hierarchy.kernels.blocks import Shape
 from porosynth.hierarchy.maps import FULL, Map
 from porosynth.hierarchy.model import HierarchyModel, as_volume, histograms_of
 from porosynth.hierarchy.sections import elongation
 from porosynth.hierarchy.soft import SoftData
-from porosynth.hierarchy.zones import MOST_MODELS, Brief
-from porosynth.io.grids import is_path, is_text, read_grid
+from porosynth.io.grids import read_grid
 from porosynth.io.labels import distinct_values, listed, pore_among
 from porosynth.io.tiff_reader import Image
-from porosynth.mrf.legend import Legend
-from porosynth.mrf.neighbourhood import three_axes
 from porosynth.mrf.observed import shown_shape
 
 log = logging.getLogger(__name__)
@@ -60,7 +58,7 @@ def brief_for(models: Sequence[HierarchyModel], size: Size | None, wishes: Wishe
 
     # The map that is largest as it is stored comes first, so that it is gone before the others arrive.
     soft = None if wishes.soft is None else _read_soft(wishes.soft, first, shape)
-    hard = None if wishes.hard is None else _read_hard(wishes, first, shape)
+    hard = None if wishes.hard is None else read_hard(*wishes[:4], first, shape, fractions)
     field = None if wishes.field is None else _read_field(wishes.field, len(models))
     field = (
         field if wishes.weights is None else _as_bytes(read_grid(wishes.weights, "the weight map"), "weights")
@@ -68,8 +66,6 @@ def brief_for(models: Sequence[HierarchyModel], size: Size | None, wishes: Wishe
     if shape is None:
         shapes = [hard.pixels.shape] if hard else [each.pixels.shape[1:] for each in (soft, field) if each]
         shape = shape_of(max(shapes, key=math.prod, default=None), first.axes, 3)
-    if hard and fractions:
-        _check_possible(hard, fractions, first)
     if len(shape) > first.axes:
         _say_isotropy(models)
         models = [as_volume(model) for model in models]
@@ -124,67 +120,6 @@ def _fractions(given: Any, model: HierarchyModel, pore: int) -> list[float]:
                 old,
             )
     return [share / math.fsum(shares) for share in shares]
-
-
-def _read_hard(wishes: Wishes, model: HierarchyModel, shape: Shape | None) -> HardData:
-    source, unknown = wishes.hard, wishes.unknown
-    if (is_path(source) and is_text(source)) or wishes.origin is not None or wishes.spacing is not None:
-        read = read_observations(source, "the hard data", unknown, shape, wishes.origin, wishes.spacing)
-        cells, known = classified(read, Legend(model.labels, None))
-        image = Image(np.where(known, cells, np.uint8(UNKNOWN)).reshape(read.known.shape), None, read.name)
-    else:
-        image = _numbered(read_grid(source, "the hard data"), unknown, model.labels)
-    found = image.pixels.shape
-    if not image.pixels.size:
-        raise PorosynthError(f"{image.name} has no pixels: its shape is {found}.")
-    if shape is not None and three_axes(found) != three_axes(shape):
-        raise PorosynthError(
-            f"{image.name} is {shown_shape(found)} pixels, and the size is {shown_shape(shape)}.\n"
-            "Leave out --size, or pad the data to it with the unknown value."
-        )
-    if shape is None and len(found) < model.axes:
-        raise PorosynthError(
-            f"{image.name} is 2D, and the model 3D. Put the slice in a stack of unknown ones."
-        )
-    if image.pixel_size and model.pixel_size and not image.pixel_size.matches(model.pixel_size):
-        log.warning(
-            "%s has pixels of %s, and the model of %s.", image.name, image.pixel_size, model.pixel_size
-        )
-    if image.pixels.min() == UNKNOWN:
-        log.warning("%s has no known pixel.", image.name)
-    elif image.pixels.max() < UNKNOWN:
-        log.warning("%s has no unknown pixel, so the sample is a copy of it.", image.name)
-    return HardData(image.pixels.reshape(shape or found), len(model.labels))
-
-
-def _numbered(image: Image, unknown: float | None, labels: NDArray[Any]) -> Image:
-    """A band at a time, so that no temporary is as large as the image."""
-    if unknown is not None and unknown == unknown:
-        unknown = real("unknown value", unknown)
-    numbers = np.empty(image.pixels.shape, np.uint8)
-    wanted = labels.astype(np.float32) if image.pixels.dtype.kind == labels.dtype.kind == "f" else labels
-    for pixels, out in zip(_bands(image.pixels), _bands(numbers), strict=True):
-        values = pixels.astype(np.float32) if pixels.dtype.kind == labels.dtype.kind == "f" else pixels
-        missing = pixels != pixels if unknown is None else (pixels != pixels) | (pixels == unknown)
-        out[:] = UNKNOWN
-        for phase, label in enumerate(wanted):
-            out -= ((values == label) & ~missing) * np.uint8(UNKNOWN - phase)
-        if (strange := (out == UNKNOWN) & ~missing).any():
-            raise PorosynthError(
-                f"{image.name} holds {pixels[strange][0]}, and the model's labels are {listed(labels)}.\n"
-                "If that marks pixels with no data, give it as --unknown."
-            )
-    return image._replace(pixels=numbers)
-
-
-def _check_possible(hard: HardData, fractions: list[float], model: HierarchyModel) -> None:
-    known = [np.count_nonzero(hard.pixels == phase) / hard.pixels.size for phase in range(len(fractions))]
-    for label, share, wanted in zip(model.labels, known, fractions, strict=True):
-        if share > wanted + 1e-9:
-            raise PorosynthError(
-                f"the known pixels rule that porosity out: label {label} would have a fraction of "
-                f"{wanted:.4f}, and they leave it between {share:.4f} and {share + 1 - sum(known):.4f}."
-            )
 
 
 def _read_soft(source: Any, model: HierarchyModel, shape: Shape | None) -> Image:

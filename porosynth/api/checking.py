@@ -13,6 +13,7 @@ from porosynth.api.training import train
 from porosynth.backends.base import Backend, BackendUnavailableError
 from porosynth.backends.choice import NAMES, WrongAnswerError, start_backend
 from porosynth.backends.philox import random_words
+from porosynth.hierarchy.brief import Brief
 from porosynth.hierarchy.budget import kernels_for
 from porosynth.hierarchy.draft.network import Network, layer_shapes
 from porosynth.hierarchy.hard import UNKNOWN, HardData
@@ -20,7 +21,6 @@ from porosynth.hierarchy.maps import Map
 from porosynth.hierarchy.model import Drafts, HierarchyModel, histograms_of
 from porosynth.hierarchy.sampling import synthesise
 from porosynth.hierarchy.soft import SoftData
-from porosynth.hierarchy.zones import Brief
 from porosynth.mrf.field import RandomField, potentials_of
 from porosynth.mrf.mesh.conditioning import MeshChain
 from porosynth.mrf.neighbourhood import Sphere

@@ -5,17 +5,25 @@ import logging
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
-
-from numpy.typing import NDArray
 
 from porosynth._version import __version__
 from porosynth.api.loading import Model
+from porosynth.api.orders import Order, StoredSample, Where
 from porosynth.api.resources import SPARE_BYTES, check_memory
 from porosynth.arguments import sides_of
 from porosynth.backends.base import Backend
 from porosynth.backends.choice import open_backend
+from porosynth.cluster.tiles import Means
 from porosynth.errors import PorosynthError
+from porosynth.io.checkpoints import Checkpoints, checkpoint_for
+from porosynth.io.files import PathLike
+from porosynth.io.labels import label_counts
+from porosynth.io.outputs import check_image_output, write_output
+from porosynth.io.pixel_size import PixelSize
+from porosynth.io.settings import digest_of
+from porosynth.io.zarr_store import refuse_unfinished
 from porosynth.mrf.legend import ClassModel
 from porosynth.mrf.mesh.model import MeshModel
 from porosynth.mrf.mesh.sampling import MeshSampler
@@ -23,7 +31,7 @@ from porosynth.mrf.neighbourhood import three_axes
 from porosynth.mrf.observed import HardData, shown_shape
 from porosynth.mrf.pairs.model import PairModel, sampler_for
 from porosynth.mrf.pairs.sampling import PairSampler
-from porosynth.mrf.simulation import Progress
+from porosynth.progress import Progress
 
 log = logging.getLogger(__name__)
 
@@ -38,30 +46,55 @@ def sides_for(model: ClassModel, size: Any) -> tuple[int, ...]:
     return sides
 
 
-def draw(
-    model: PairModel | MeshModel,
-    sides: tuple[int, ...],
-    hard: HardData | None,
-    *,
-    seed: int,
-    effort: float,
-    backend: str,
-    threads: int,
-    progress: Progress,
-) -> tuple[NDArray[Any], Any]:
-    """The labels on the host, and as `sample` returns them."""
-    shape = three_axes(sides)
-    check_grid(sides, math.prod(sides) * (2 + model.labels.itemsize))
-    sampler = (
-        sampler_for(model, shape, hard) if isinstance(model, PairModel) else MeshSampler(model, shape, hard)
-    )
-    # A mesh's one pass is one thread's work, which a GPU does slowly.
-    gpu = isinstance(model, PairModel) or hard is not None
-    with engine_for(sampler, sides, model.labels.itemsize, backend, threads, gpu) as engine:
-        log.info("Sampling with seed %d on the %s backend (%s).", seed, engine.name, engine.describe())
-        grid = sampler.draw(effort=effort, seed=seed, backend=engine, progress=progress)
-        image = model.labels[grid].reshape(sides)
-        return image, engine.upload(image) if backend == "cuda" else image
+class Drawing(Order):
+    def __init__(
+        self,
+        model: PairModel | MeshModel,
+        sides: tuple[int, ...],
+        inputs: list[PathLike],
+        hard: HardData | None,
+        pixel_size: PixelSize | None,
+    ) -> None:
+        super().__init__([model], sides, inputs)
+        self._model, self._hard, self._pixel_size = model, hard, pixel_size or model.pixel_size
+
+    def check(self, output: PathLike, copies: int = 1) -> None:
+        check_image_output(output, self.inputs, (copies, *self.shape), self._model.labels.dtype)
+        refuse_unfinished(output)
+
+    def make(
+        self, means: Means, output: PathLike | None, where: Where, progress: Progress
+    ) -> tuple[Any, StoredSample]:
+        model, sides, hard, (seed, effort, backend, threads) = self._model, self.shape, self._hard, means
+        checkpoints = Checkpoints(None if output is None else checkpoint_for(output))
+        if output is not None:
+            self.check(output)
+            checkpoints.begin(self.settings(means))
+        check_grid(sides, math.prod(sides) * (2 + model.labels.itemsize))
+        is_pairs, shape = isinstance(model, PairModel), three_axes(sides)
+        sampler = (
+            sampler_for(model, shape, hard)
+            if isinstance(model, PairModel)
+            else MeshSampler(model, shape, hard)
+        )
+        # A mesh's one pass is one thread's work, which a GPU does slowly.
+        with engine_for(
+            sampler, sides, model.labels.itemsize, backend, threads, is_pairs or bool(hard)
+        ) as engine:
+            log.info("Sampling with seed %d on the %s backend (%s).", seed, engine.name, engine.describe())
+            grid = sampler.draw(
+                effort=effort, seed=seed, backend=engine, progress=progress, checkpoints=checkpoints
+            )
+            pixels = model.labels[grid].reshape(sides)
+            image = engine.upload(pixels) if backend == "cuda" else pixels
+        if output is not None:
+            write_output(output, pixels, self._pixel_size, provenance(model, seed, effort), threads=threads)
+            checkpoints.remove()
+        fractions = tuple(count / pixels.size for count in label_counts(pixels, model.labels))
+        return image, StoredSample(Path(output or ""), sides, seed, fractions)
+
+    def _steering(self) -> dict[str, Any]:
+        return {"hard": "".join(map(digest_of, self._hard))} if self._hard else {}
 
 
 @contextmanager

@@ -22,7 +22,7 @@ from porosynth.mrf.neighbourhood import Lags
 from porosynth.mrf.observed import HardData, class_fractions
 from porosynth.mrf.pairs.field import LONGEST_LAG, directions
 from porosynth.mrf.pairs.model import ESTIMATORS, PairModel, fit_pairs, fitting_kernels
-from porosynth.mrf.simulation import Progress
+from porosynth.progress import Progress
 
 log = logging.getLogger(__name__)
 

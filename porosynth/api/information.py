@@ -15,10 +15,12 @@ from porosynth.backends.machine import free_memory, granted_cpus
 from porosynth.hierarchy.model import KIND, HierarchyModel
 from porosynth.io.arrays import as_image
 from porosynth.io.files import PathLike
+from porosynth.io.grids import read_stored
 from porosynth.io.labels import MOST_LABELS, distinct_values
 from porosynth.io.model_file import is_archive
 from porosynth.io.tiff_metadata import read_provenance
-from porosynth.io.tiff_reader import open_tiff, read_tiff
+from porosynth.io.tiff_reader import open_tiff
+from porosynth.io.zarr_store import is_store, record_of
 from porosynth.mrf.pairs.model import PairModel
 
 
@@ -38,7 +40,8 @@ def info(file: PathLike | None = None) -> dict[str, Any]:
     """
     if file is None:
         return _about_installation()
-    return _about_model(load(file)) if is_archive(file) else _about_image(file) | about_sample(file)
+    is_model = not is_store(file) and is_archive(file)
+    return _about_model(load(file)) if is_model else _about_image(file) | about_sample(file)
 
 
 def _about_model(model: Model) -> dict[str, Any]:
@@ -77,8 +80,10 @@ def _about_model(model: Model) -> dict[str, Any]:
 
 def about_sample(path: PathLike) -> dict[str, Any]:
     """What `sample` stored in the file, without reading its pixels. Empty for any other image."""
-    with open_tiff(path) as tiff:
-        fields: dict[str, Any] = read_provenance(tiff)
+    fields: dict[str, Any] = {key: str(value) for key, value in record_of(path).get("fields", {}).items()}
+    if not is_store(path):
+        with open_tiff(path) as tiff:
+            fields = read_provenance(tiff)
     for key in fields.keys() - {"porosynth", "model"}:
         with suppress(ValueError):
             fields[key] = json.loads(fields[key].lower())
@@ -86,7 +91,7 @@ def about_sample(path: PathLike) -> dict[str, Any]:
 
 
 def _about_image(path: PathLike) -> dict[str, Any]:
-    image = read_tiff(path)
+    image = read_stored(path)
     pixels = as_image(image.pixels, image.name)
     values = distinct_values(pixels)
     facts = {

@@ -1,21 +1,26 @@
 """The part of ``run`` that runs a TOML job."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from porosynth.api.loading import KINDS
 from porosynth.api.mixing import mix
-from porosynth.api.resources import checked_effort, seed_or_fresh, threads_or_all
+from porosynth.api.resources import MOST_THREADS, checked_effort, seed_or_fresh, threads_or_all
 from porosynth.api.sampling import sample
 from porosynth.api.training import train
-from porosynth.arguments import one_of, shares_of, sides_of
+from porosynth.arguments import one_of, shares_of, sides_of, whole
 from porosynth.backends.choice import NAMES
+from porosynth.cluster.manifest import MOST_REALIZATIONS
+from porosynth.cluster.pool import Pool
+from porosynth.cluster.slurm import slurm_faults, slurm_pool
 from porosynth.errors import PorosynthError
-from porosynth.io import model_file, outputs, plots
+from porosynth.io import model_file, outputs, plots, zarr_store
 from porosynth.io.files import PathLike, check_output, explained, first_bytes
 from porosynth.io.job_file import Kind, Step, read_job
+from porosynth.progress import Progress, shared_out
 
 _PATH = Kind("a path in quotes", (str,), is_path=True)
 _PATHS = Kind("a path in quotes, or a list of them", (str,), many=True, is_path=True)
@@ -56,7 +61,10 @@ KEYS = {
         "field": _PATH,
     }
     | {"weights": _PATH, "seed": _WHOLE, "effort": _NUMBER}
+    | {"count": _WHOLE, "realization": _WHOLE, "tile": _SIZE, "workers": _WHOLE, "scheduler": _TEXT}
     | _SHARED,
+    "slurm": {"jobs": _WHOLE, "cores": _WHOLE, "gpus": _WHOLE, "memory": _TEXT, "walltime": _TEXT}
+    | {"queue": _TEXT, "account": _TEXT, "interface": _TEXT, "directives": _TEXTS, "prologue": _TEXTS},
 }
 
 _COMMANDS: dict[str, tuple[Callable[..., Any], str, tuple[str, ...]]] = {
@@ -70,6 +78,9 @@ _WRITTEN = ("output", "plot")
 _CHECKS: dict[str, Callable[[Any], Any]] = {
     "size": sides_of,
     "seed": seed_or_fresh,
+    "tile": sides_of,
+    "count": lambda count: whole("count", count, 1, MOST_REALIZATIONS),
+    "workers": lambda count: whole("number of workers", count, 1, MOST_THREADS),
     "effort": checked_effort,
     "threads": threads_or_all,
     "porosity": partial(shares_of, "porosity"),
@@ -83,6 +94,13 @@ def run_job(
 ) -> list[Path]:
     """What it wrote. With a `folder`, all of that goes there."""
     steps, faults = read_job(path, KEYS)
+    slurm, steps = [s for s in steps if s.command == "slurm"], [s for s in steps if s.command != "slurm"]
+    faults += [f"{each.title} {fault}" for each in slurm for fault in slurm_faults(each.options)]
+    sampling = [step for step in steps if step.command == "sample"]
+    if slurm and (
+        len(slurm) > 1 or not sampling or any({"workers", "scheduler"} & s.options.keys() for s in sampling)
+    ):
+        faults.append("[slurm] must stand once, for a [sample] that has no workers or scheduler of its own.")
     made: dict[Path, Path] = {}
     read, models = [Path(path)], list[Path]()
     for step in steps:
@@ -100,18 +118,32 @@ def run_job(
         count = "a fault" if len(faults) == 1 else f"{len(faults)} faults"
         raise PorosynthError("\n".join([f"{path} has {count}:", *faults]))
 
-    for done, step in enumerate(steps):
-        options = dict(step.options)
-        for target in filter(None, map(options.get, _WRITTEN)):
-            with explained(target):
-                target.parent.mkdir(parents=True, exist_ok=True)
-        if step.command != "mix":
-            options["progress"] = lambda share, done=done: progress((done + share) / len(steps))
-        try:
-            _COMMANDS[step.command][0](**options)
-        except PorosynthError as error:
-            raise PorosynthError(f"{path}, {step.title}: {error}") from None
-    return [step.options["output"] for step in steps]
+    written = []
+    with ExitStack() as stack:
+        client = None
+        for step, part in zip(steps, shared_out(progress, [1] * len(steps)), strict=True):
+            try:
+                if slurm and step.command == "sample":
+                    logs = Path(folder or Path(path).parent, "slurm-logs")
+                    client = client or stack.enter_context(
+                        slurm_pool(slurm[0].options, logs, step.options.get("threads"))
+                    )
+                written += _run_step(step, client, part)
+            except PorosynthError as error:
+                raise PorosynthError(f"{path}, {step.title}: {error}") from None
+    return written
+
+
+def _run_step(step: Step, client: Pool | None, progress: Progress) -> list[Path]:
+    options = dict(step.options)
+    for target in filter(None, map(options.get, _WRITTEN)):
+        with explained(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+    if step.command != "sample":
+        _COMMANDS[step.command][0](**options, **({"progress": progress} if step.command == "train" else {}))
+        return [options["output"]]
+    made = sample(**options, client=client, describe=True, progress=progress)
+    return [each.path for each in (made if isinstance(made, list) else [made])]
 
 
 def _link(
@@ -125,7 +157,7 @@ def _link(
         if KEYS[step.command][key].is_path and value and key not in _WRITTEN:
             paths = value if isinstance(value, list) else [value]
             for each in (each for each in paths if each.resolve() not in made):
-                faults += _faults(first_bytes, each, 1)
+                faults += [] if zarr_store.is_store(each) else _faults(first_bytes, each, 1)
                 read.append(each)
             paths = [made.get(each.resolve(), each) for each in paths]
             options[key] = paths if isinstance(value, list) else paths[0]
@@ -152,7 +184,10 @@ def _link(
 
 
 def _check_target(target: Path, suffixes: tuple[str, ...], inputs: list[Path]) -> None:
-    if target.parent.exists():
+    if target.suffix.lower() == zarr_store.SUFFIX and zarr_store.SUFFIX in suffixes:
+        if target.parent.exists():
+            zarr_store.check_store_output(target, inputs, 0)
+    elif target.parent.exists():
         check_output(target, suffixes, inputs=inputs)
     elif target.suffix.lower() not in suffixes:
         raise PorosynthError(f"the output {target} must end in {' or '.join(suffixes)}.")

@@ -19,6 +19,7 @@ from porosynth.io.pixel_size import PixelSize
 from porosynth.io.point_grid import Grid, place_points, shown_class
 from porosynth.io.point_table import class_name, is_table, read_points
 from porosynth.io.text import number_in, read_text
+from porosynth.io.zarr_store import is_store
 from porosynth.mrf.legend import MOST_CLASSES, Legend
 from porosynth.mrf.neighbourhood import three_axes
 from porosynth.mrf.observed import HardData, known_cells, shown_shape
@@ -37,6 +38,15 @@ class Observations(NamedTuple):
     pixel_size: PixelSize | None
 
 
+class Table(NamedTuple):
+    """`cells` are numbered in reading order."""
+
+    sides: tuple[int, ...]
+    cells: NDArray[np.int64]
+    values: NDArray[Any]
+    pixel_size: PixelSize | None
+
+
 def read_observations(
     source: Any,
     name: str,
@@ -50,22 +60,11 @@ def read_observations(
         unknown = real("unknown value", unknown)
     sides = None if size is None else grid_sides(size)
     sides = (1, *sides) if sides and len(sides) == 1 else sides
-    if is_path(source) and is_text(source) and is_table(text := _text_of(source)):
-        if sides is None:
-            raise PorosynthError(
-                f"{source} is read as a table of points, which needs a grid. Give its --size."
-            )
-        check_memory(f"a grid of {shown_shape(sides)}", 4 * prod(sides))
-        grid = Grid(sides, _by_axis("origin", origin, 0), _by_axis("spacing", spacing, 1))
-        if not all(grid.spacing):
-            raise PorosynthError(f"the spacing is {spacing!r}. A cell cannot have a size of 0.")
-        known, values = place_points(source, read_points(source, text, unknown), grid)
-        found = Observations(str(source), known, values, None)
-        with suppress(ValueError):
-            cell = (
-                None if spacing is None else PixelSize.checked(abs(grid.spacing[1]), abs(grid.spacing[0]), "")
-            )
-            found = found._replace(pixel_size=cell)
+    if table := table_in(source, unknown, sides, origin, spacing):
+        check_memory(f"a grid of {shown_shape(table.sides)}", 4 * prod(table.sides))
+        known = np.zeros(table.sides, np.bool_)
+        known.flat[table.cells] = True
+        found = Observations(str(source), known, table.values, table.pixel_size)
     else:
         masked = np.ma.isMaskedArray(source)
         image = read_grid(source.data if masked else source, name, sides)
@@ -83,8 +82,32 @@ def read_observations(
             known &= ~np.ma.getmaskarray(source).reshape(known.shape)
         found = Observations(image.name, known, image.pixels[known], image.pixel_size)
     return (
-        found._replace(values=_narrowed(found.values)) if is_path(source) and not is_tiff(source) else found
+        found._replace(values=_narrowed(found.values))
+        if is_path(source) and not (is_store(source) or is_tiff(source))
+        else found
     )
+
+
+def table_in(
+    source: Any,
+    unknown: float | None,
+    sides: tuple[int, ...] | None,
+    origin: Coordinates | None,
+    spacing: Coordinates | None,
+) -> Table | None:
+    """None unless the source is a table of points."""
+    if not (is_path(source) and is_text(source) and is_table(text := _text_of(source))):
+        return None
+    if sides is None:
+        raise PorosynthError(f"{source} is read as a table of points, which needs a grid. Give its --size.")
+    if prod(sides) >> 62:
+        raise PorosynthError(f"a grid of {shown_shape(sides)} has too many cells to number.")
+    grid, cell = Grid(sides, _by_axis("origin", origin, 0), _by_axis("spacing", spacing, 1)), None
+    if not all(grid.spacing):
+        raise PorosynthError(f"the spacing is {spacing!r}. A cell cannot have a size of 0.")
+    with suppress(ValueError):
+        cell = None if spacing is None else PixelSize.checked(abs(grid.spacing[1]), abs(grid.spacing[0]), "")
+    return Table(sides, *place_points(source, read_points(source, text, unknown), grid), cell)
 
 
 def legend_for(maps: Sequence[Observations], classes: Classes | None) -> Legend:
@@ -116,6 +139,12 @@ def legend_for(maps: Sequence[Observations], classes: Classes | None) -> Legend:
 
 def classified(observations: Observations, legend: Legend) -> HardData:
     name, known, values, _ = observations
+    grid = np.zeros(known.shape, np.uint8)
+    grid[known] = class_numbers(name, values, legend)
+    return HardData(grid.reshape(three_axes(known.shape)), known.reshape(three_axes(known.shape)))
+
+
+def class_numbers(name: str, values: NDArray[Any], legend: Legend) -> NDArray[np.uint8]:
     wanted = np.array(legend.names) if _are_names(values) and legend.names else legend.labels
     if values.dtype.kind == wanted.dtype.kind == "f" and values.dtype != wanted.dtype:
         values, wanted = values.astype(np.float32), wanted.astype(np.float32)
@@ -128,9 +157,7 @@ def classified(observations: Observations, legend: Legend) -> HardData:
             f"{', '.join(map(shown_class, wanted))}.\n"
             "If a number marks cells with no data, give it as --unknown."
         )
-    grid = np.zeros(known.shape, np.uint8)
-    grid[known] = numbers
-    return HardData(grid.reshape(three_axes(known.shape)), known.reshape(three_axes(known.shape)))
+    return numbers
 
 
 def _text_of(path: Any) -> str:

@@ -1,25 +1,33 @@
 """``sample``."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from porosynth.api import ensembles
 from porosynth.api.briefing import Wishes, brief_for
-from porosynth.api.drawing import draw, provenance, sides_for
+from porosynth.api.drawing import Drawing, sides_for
 from porosynth.api.loading import Model, as_model
 from porosynth.api.mixing import as_hierarchies
 from porosynth.api.observations import Coordinates, Size, classified, read_observations
-from porosynth.api.resources import checked_effort, seed_or_fresh, threads_or_all
-from porosynth.api.synthesising import synthesise
-from porosynth.arguments import unused
+from porosynth.api.orders import Order, Where
+from porosynth.api.resources import MOST_THREADS, checked_effort, seed_or_fresh, threads_or_all
+from porosynth.api.synthesising import Synthesis
+from porosynth.arguments import sides_of, unused, whole
+from porosynth.cluster.manifest import MOST_REALIZATIONS, Manifest
+from porosynth.cluster.streaming import store_for
+from porosynth.cluster.tiles import Means
 from porosynth.errors import PorosynthError
 from porosynth.hierarchy.model import HierarchyModel
+from porosynth.io.checkpoints import Checkpoints, checkpoint_for
 from porosynth.io.files import PathLike
 from porosynth.io.grids import is_path
-from porosynth.io.outputs import check_image_output, write_output
 from porosynth.io.plots import check_plot
+from porosynth.io.zarr_store import record_of
 from porosynth.mrf.legend import legend_of
+from porosynth.progress import unwatched
 
 
 def sample(
@@ -38,6 +46,14 @@ def sample(
     weights: ArrayLike | PathLike | None = None,
     seed: int | None = None,
     effort: float = 1.0,
+    count: int | None = None,
+    realization: int | None = None,
+    tile: Size | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    lazy: bool = False,
+    describe: bool = False,
     backend: str = "auto",
     threads: int | None = None,
     progress: Callable[[float], None] | None = None,
@@ -71,9 +87,26 @@ def sample(
         A map that grades from the first model, at 0, through any others to the last, at 1.
     seed : int, optional
         From 0 to 2**64 − 1. One seed gives the same bytes on every backend and number of threads.
-        Without it a fresh one is drawn, and logged to the ``porosynth`` logger.
+        By default that of unfinished work at `output`, or a fresh one, which is logged.
     effort : float
         Scales the number of sweeps, and so the time.
+    count : int, optional
+        Makes an ensemble: realizations 0 to `count` − 1, as numbered files with a manifest. This and the
+        next six are explained in docs/clusters.md.
+    realization : int, optional
+        Makes just this one of the ensemble.
+    tile : int, sides, or text, optional
+        Makes a hierarchy's sample in tiles of about this size, with the same bytes. A sample that would not
+        fit in memory is tiled anyway.
+    workers : int, optional
+        Starts so many Dask workers on this machine, for the realizations or the tiles.
+    scheduler : str, optional
+        The address of a running Dask scheduler, or its scheduler file.
+    client : distributed.Client, optional
+    lazy : bool
+        Return a hierarchy's sample as a Dask array, of which only the coarse scales are computed yet.
+    describe : bool
+        Return a `StoredSample` for the `output`, and no pixels.
     backend : {"auto", "cuda", "cpu", "numpy"}
         ``"auto"`` takes the first that works.
     threads : int, optional
@@ -86,6 +119,11 @@ def sample(
     array
         In the training image's own labels and type. It is a CuPy array if `backend` is ``"cuda"``, and
         otherwise a NumPy array, so that a program that leaves the choice open runs on any machine.
+        An array that is gathered from tiles is always NumPy's.
+    StoredSample
+        In its place if the `output` is a realization, is Zarr, or was written in tiles.
+    list
+        Of either, with `count`.
 
     Raises
     ------
@@ -102,38 +140,96 @@ def sample(
     >>> bool(abs((new == model.pore).mean() - model.porosity) < 0.005)
     True
     """
-    seed, threads, effort = seed_or_fresh(seed), threads_or_all(threads), checked_effort(effort)
-    sources: list[Any] = list(model) if isinstance(model, list | tuple) else [model]
+    given = threads if threads is None else threads_or_all(threads)
+    where = Where(
+        workers if workers is None else whole("number of workers", workers, 1, MOST_THREADS),
+        scheduler,
+        client,
+        given,
+    )
+    if sum(each is not None for each in where[:3]) > 1:
+        raise PorosynthError("--workers, --scheduler and a client each say where the work runs. Give one.")
+    numbers, report = _realizations(count, realization), progress or unwatched
+    if lazy:
+        unused("a lazy sample", output=output, count=count, realization=realization, workers=workers)
+    if numbers:
+        unused("an ensemble", plot=plot)
+    if describe and output is None:
+        raise PorosynthError("there is no output to describe. Give one, or leave out describe.")
+    seed = _seed_begun(output, bool(numbers)) if seed is None and output is not None else seed
+    if seed is None and realization is not None:
+        raise PorosynthError("a realization needs its ensemble's --seed. Give every task the same.")
+    means = Means(seed_or_fresh(seed), checked_effort(effort), backend, threads_or_all(threads))
+    wishes = Wishes(hard, unknown, origin, spacing, soft, porosity, field, weights)
+    order = _order_for(model, size, wishes, means.effort, tile, plot)
+
+    if numbers:
+        made: list[Any] = (
+            ensembles.in_memory(order, numbers, means, where, report)
+            if output is None
+            else ensembles.on_disk(order, numbers, means, output, where, report)
+        )
+        return made if realization is None else made[0]
+    if not isinstance(order, Synthesis):
+        options = {"workers": workers, "scheduler": scheduler, "client": client, "lazy": lazy or None}
+        unused("one sample of a model that is no hierarchy", **options)
+    elif lazy:
+        return order.lazily(means, where, report)
+    image, told = order.make(means, output, where, report)
+    return told if describe or image is None else image
+
+
+def _realizations(count: int | None, realization: int | None) -> range | None:
+    most = MOST_REALIZATIONS if count is None else whole("count", count, 1, MOST_REALIZATIONS)
+    if realization is not None:
+        return range(first := whole("realization", realization, 0, most - 1), first + 1)
+    return None if count is None else range(most)
+
+
+def _seed_begun(output: PathLike, is_ensemble: bool) -> int | None:
+    """So that the same command goes on, even if it drew its own seed."""
+    if not Path(output).name:
+        return None
+    if is_ensemble:
+        return Manifest(output).settings.get("seed")
+    settings = record_of(store_for(output)).get("settings") or Checkpoints(checkpoint_for(output)).settings
+    return settings.get("seed") if isinstance(settings, dict) else None
+
+
+def _order_for(
+    given: Any, size: Size | None, wishes: Wishes, effort: float, tile: Size | None, plot: PathLike | None
+) -> Order:
+    sources: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
     if not sources:
         raise PorosynthError("there is no model to sample.")
+    hard, unknown, origin, spacing, soft, porosity, field, weights = wishes
     maps = [hard, field, weights, *(soft if isinstance(soft, list | tuple) else [soft])]
-    inputs, report = [each for each in (*sources, *maps) if is_path(each)], progress or (lambda share: None)
-    model = as_model(sources[0])
+    inputs, model = [each for each in (*sources, *maps) if is_path(each)], as_model(sources[0])
     if hard is None:
         unused("a sample with no --hard", unknown=unknown, origin=origin, spacing=spacing)
     if isinstance(model, HierarchyModel) or len(sources) > 1:
         if plot is not None:
             check_plot(plot, inputs)
-        models, wishes = (
-            as_hierarchies([model, *sources[1:]]),
-            Wishes(hard, unknown, origin, spacing, soft, porosity, field, weights),
-        )
+        models = as_hierarchies([model, *sources[1:]])
         brief = brief_for(models, size, wishes)
-        return synthesise(models, brief, wishes, output, plot, inputs, seed, effort, backend, threads, report)
+        return Synthesis(models, brief, inputs, effort, _tile_for(tile, len(brief.shape)), plot)
 
-    unused(
-        "a model that is no hierarchy", plot=plot, soft=soft, porosity=porosity, field=field, weights=weights
-    )
+    options = {"soft": soft, "porosity": porosity, "field": field, "weights": weights}
+    unused("a model that is no hierarchy", plot=plot, **options, tile=tile)
     sides = None if size is None and hard is not None else sides_for(model, size)
     read = None if hard is None else read_observations(hard, "the hard data", unknown, sides, origin, spacing)
     sides = sides or sides_for(model, read and read.known.shape)
     known = classified(read, legend_of(model)) if read else None
-    if output is not None:
-        check_image_output(output, inputs, sides, model.labels.dtype)
-    pixels, image = draw(
-        model, sides, known, seed=seed, effort=effort, backend=backend, threads=threads, progress=report
-    )
-    if output is not None:
-        pixel_size = (read and read.pixel_size) or model.pixel_size
-        write_output(output, pixels, pixel_size, provenance(model, seed, effort), threads=threads)
-    return image
+    return Drawing(model, sides, inputs, known, read.pixel_size if read else None)
+
+
+def _tile_for(tile: Size | None, axes: int) -> tuple[int, ...] | None:
+    try:
+        sides = None if tile is None else sides_of(tile)
+    except PorosynthError:
+        sides = ()
+    if sides is not None and len(sides) not in (1, axes):
+        raise PorosynthError(
+            f"the tile is {tile!r}. Give its pixels a side, or a side for each of {axes} axes."
+        )
+    return sides and sides * (axes // len(sides))

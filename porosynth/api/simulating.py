@@ -1,8 +1,10 @@
 """``simulate``."""
 
+import hashlib
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from math import prod
 from typing import Any
 
@@ -13,8 +15,10 @@ from porosynth.api.resources import SPARE_BYTES, check_memory, seed_or_fresh, th
 from porosynth.arguments import one_of, real, sides_of, whole
 from porosynth.backends.base import Backend
 from porosynth.backends.choice import open_backend
+from porosynth.cluster.build import this_build
 from porosynth.errors import PorosynthError
-from porosynth.io.files import PathLike
+from porosynth.io.checkpoints import Checkpoints
+from porosynth.io.files import PathLike, check_room
 from porosynth.io.grids import is_path, read_grid
 from porosynth.io.plots import check_plot
 from porosynth.mrf.control import FRACTION_TOLERANCE, MOST_ITERATIONS, Annealing
@@ -46,6 +50,7 @@ def simulate(
     seed: int | None = None,
     realization: int = 0,
     plot: PathLike | None = None,
+    checkpoint: PathLike | None = None,
     backend: str = "auto",
     threads: int | None = None,
     progress: Callable[[float], None] | None = None,
@@ -81,6 +86,8 @@ def simulate(
         Each number gives an independent grid from the same seed.
     plot : path, optional
         Where to draw the convergence, as PNG, SVG or PDF.
+    checkpoint : path, optional
+        Where a long run keeps its state until it ends. The same call goes on from there.
     backend, threads, progress
         As for `sample`.
 
@@ -113,7 +120,8 @@ def simulate(
         fraction_control=real("fraction control", fraction_control, 0),
         periodic=is_periodic(boundary),
     )
-    seed, realization = seed_or_fresh(seed), whole("realization", realization, 0, MOST_ITERATIONS)
+    checkpoints, realization = Checkpoints(checkpoint), whole("realization", realization, 0, MOST_ITERATIONS)
+    seed = seed_or_fresh(checkpoints.settings.get("seed") if seed is None else seed)
     trace = None if plot is None else Trace(settings)
     if plot is not None:
         check_plot(plot, [hard] if is_path(hard) else [])
@@ -124,6 +132,12 @@ def simulate(
     )
 
     simulation = Simulation(potentials_of(field), shape, settings, known)
+    if checkpoint is not None:
+        check_room(checkpoint, prod(shape))
+        checkpoints.begin(run_settings(simulation, seed) | {"realization": realization})
+        if trace:
+            trace.rows = list(checkpoints.found.get("trace", []))
+            checkpoints.more = lambda: {"trace": trace.rows}
     if not (settings.sequential or is_symmetric(potentials_of(field), shape, periodic=settings.periodic)):
         log.warning(NO_JOINT)
     with backend_for(simulation, backend, threads) as engine:
@@ -134,10 +148,26 @@ def simulate(
             backend=engine,
             observe=trace.observe if trace else None,
             progress=progress,
+            checkpoints=checkpoints,
         ).reshape(sides)
+        checkpoints.remove()
         if plot is not None and trace:
             plot_convergence(plot, [trace], [f"facies {k}" for k in range(field.facies)])
         return engine.upload(grid) if backend == "cuda" else grid
+
+
+def run_settings(simulation: Simulation, seed: int) -> dict[str, Any]:
+    """All that a realization hangs on."""
+    settings, arrays = simulation.settings, (*simulation.terms, *(simulation.hard or ()))
+    digest = hashlib.sha256(b"".join(each.tobytes() for each in arrays))
+    return asdict(settings) | {
+        "porosynth": this_build(),
+        "seed": seed,
+        "size": simulation.lattice.shape,
+        "fractions": settings.fractions.tolist(),
+        "annealing": repr(settings.annealing),
+        "the field or the hard data": digest.hexdigest()[:16],
+    }
 
 
 def grid_sides(size: Any) -> tuple[int, ...]:

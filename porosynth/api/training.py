@@ -16,8 +16,8 @@ from porosynth.errors import PorosynthError
 from porosynth.io import model_file
 from porosynth.io.arrays import as_image, as_pixel_size
 from porosynth.io.files import PathLike, check_output
-from porosynth.io.grids import is_path
-from porosynth.io.tiff_reader import Image, read_tiff
+from porosynth.io.grids import is_path, read_stored
+from porosynth.io.tiff_reader import Image
 
 log = logging.getLogger(__name__)
 
@@ -167,5 +167,5 @@ def train(
 
 
 def _read(source: Any, name: str) -> Image:
-    image = read_tiff(source) if is_path(source) else Image(source, None, name)
+    image = read_stored(source) if is_path(source) else Image(source, None, name)
     return image._replace(pixels=as_image(image.pixels, image.name))

@@ -1,6 +1,7 @@
 """The cuda backend: the kernels' headers as CuPy raw kernels, on the current device."""
 
 import ctypes
+import os
 import sys
 from collections.abc import Iterable
 from typing import Any
@@ -59,6 +60,16 @@ class CudaBackend(Backend):
         # Only the grid's x axis reaches past 65,535 blocks.
         blocks = -(-int(values[0]) // BLOCK_THREADS)
         self._kernels[variant]((blocks,), (BLOCK_THREADS,), tuple(values))
+
+
+def visible_devices() -> list[str]:
+    """Each GPU that this process may use, as ``CUDA_VISIBLE_DEVICES`` would name it for another."""
+    try:
+        count = _import_cupy().cuda.runtime.getDeviceCount()
+    except Exception:  # CuPy reports a missing device, driver or library by many unrelated types.
+        return []
+    named = os.environ.get("CUDA_VISIBLE_DEVICES")
+    return [name.strip() for name in named.split(",")][:count] if named else list(map(str, range(count)))
 
 
 def _import_cupy() -> Any:

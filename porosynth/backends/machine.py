@@ -11,9 +11,17 @@ CGROUP = Path("/sys/fs/cgroup")
 
 
 def granted_cpus() -> int:
-    if sys.platform == "linux":
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """A job may be granted fewer than it is pinned to: by Slurm's word alone, or by a quota of time."""
+    limits = [len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1]
+    with suppress(ValueError, KeyError):
+        limits.append(int(os.environ.get("SLURM_CPUS_PER_TASK") or os.environ["SLURM_CPUS_ON_NODE"]))
+    with suppress(OSError, ValueError):
+        for folder, is_unified in _control_groups("cpu"):
+            with suppress(OSError, ValueError):  # No such file, or a limit of "max".
+                names = ["cpu.max"] if is_unified else ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+                quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
+                limits += [-(-quota // period)] * (quota > 0)
+    return max(1, min(limits))
 
 
 def free_memory() -> int:
@@ -40,19 +48,19 @@ def _address_space_limits() -> Iterator[int]:
 
 
 def _job_limits() -> Iterator[int]:
-    """Slurm and containers limit a control group, or one of its ancestors."""
+    for folder, is_unified in _control_groups("memory"):
+        limit_file, used = ("memory.max", "anon") if is_unified else ("memory.limit_in_bytes", "total_rss")
+        with suppress(OSError, ValueError, KeyError):  # No such file, or a limit of "max".
+            yield int((folder / limit_file).read_text()) - _field(folder / "memory.stat", used)
+
+
+def _control_groups(controller: str) -> Iterator[tuple[Path, bool]]:
+    """Slurm and containers limit this process's group, or an ancestor. With whether it is of version 2."""
     for line in (PROC / "self/cgroup").read_text().splitlines():
         _, controllers, group = line.split(":", 2)
-        if controllers == "":
-            root, limit_file, used_field = CGROUP, "memory.max", "anon"
-        elif "memory" in controllers.split(","):
-            root, limit_file, used_field = CGROUP / "memory", "memory.limit_in_bytes", "total_rss"
-        else:
-            continue
-        relative = Path(group.lstrip("/"))
-        for folder in (root / part for part in (relative, *relative.parents)):
-            with suppress(OSError, ValueError, KeyError):  # No such file, or a limit of "max".
-                yield int((folder / limit_file).read_text()) - _field(folder / "memory.stat", used_field)
+        if not controllers or controller in controllers.split(","):
+            root, relative = CGROUP / controller if controllers else CGROUP, Path(group.lstrip("/"))
+            yield from ((root / part, not controllers) for part in (relative, *relative.parents))
 
 
 def _field(path: Path, name: str) -> int:

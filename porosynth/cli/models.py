@@ -8,12 +8,10 @@ import typer
 import porosynth
 from porosynth.api.information import about_sample
 from porosynth.api.loading import Model
-from porosynth.api.resources import seed_or_fresh
-from porosynth.api.synthesising import about_pores
 from porosynth.cli import options
 from porosynth.cli.app import app, examples
 from porosynth.cli.progress import show_progress
-from porosynth.io.arrays import as_image
+from porosynth.cluster.manifest import manifest_for
 from porosynth.io.labels import listed
 from porosynth.io.text import quoted
 
@@ -115,6 +113,8 @@ def train(
         "sample --soft scan.tif --size 4096",
         "sample fine.npz coarse.npz --weights ramp.tif",
         "sample --hard sparse.tif --unknown 255",
+        "sample --size 1024 --count 100 --workers 4 -o out/sample.tif",
+        "sample --size 65536 --tile 8192 -o big.zarr",
     )
 )
 def sample(
@@ -125,7 +125,7 @@ def sample(
         str | None,
         typer.Option("--size", metavar="SIZE", help="Pixels a side (8192), 1000x3000 or 256x256x256."),
     ] = None,
-    output: Annotated[Path, typer.Option("--output", "-o", help="A .tif, .raw, .mhd, .vti or .npy.")] = Path(
+    output: Annotated[Path, typer.Option("--output", "-o", help="A .tif, .zarr, .raw, .vti, .npy...")] = Path(
         "sample.tif"
     ),
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a hierarchy's scales.")] = None,
@@ -146,6 +146,15 @@ def sample(
     weights: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A map from 0, the first model, to 1.")
     ] = None,
+    count: Annotated[
+        int | None, typer.Option(metavar="N", help="Make an ensemble of numbered files.")
+    ] = None,
+    realization: Annotated[int | None, typer.Option(metavar="I", help="Make just this one, from 0.")] = None,
+    tile: Annotated[str | None, typer.Option(metavar="SIZE", help="Work in tiles, and stream them.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Start Dask workers on this machine.")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Join a Dask cluster.")] = None,
     seed: options.Seed = None,
     effort: options.Effort = 1.0,
     backend: options.Backend = "auto",
@@ -155,14 +164,19 @@ def sample(
     models, has_maps = models or [Path("model.npz")], bool(hard or soft or field or weights)
     if size is None and not has_maps:
         raise typer.BadParameter("it is missing.", param_hint="'--size'")
-    seed = seed_or_fresh(seed)
     with show_progress("Sampling") as progress:
-        image = porosynth.sample(
+        made = porosynth.sample(
             models,
             size,
             output=output,
             plot=plot,
             hard=hard,
+            count=count,
+            realization=realization,
+            tile=tile,
+            workers=workers,
+            scheduler=scheduler,
+            describe=True,
             soft=soft or None,
             porosity=porosity,
             field=field,
@@ -176,13 +190,10 @@ def sample(
             threads=threads,
             progress=progress,
         )
-    facts = [f"{' x '.join(map(str, image.shape))} pixels", f"seed {seed}"]
-    if isinstance(source := porosynth.load(models[0]), porosynth.HierarchyModel):
-        found = about_pores(source, as_image(image, "the sample"), has_maps)
-        facts.insert(1, f"porosity {float(found['porosity']):.4f}")
-        facts += ["isotropy assumed"] * ("isotropy" in found)
-        facts.append("periodic" if found["periodic"] == "true" else "cropped, so its edges do not wrap")
-    print(f"Wrote {output}: {', '.join(facts)}.")
+    for each in made if isinstance(made, list) else [made]:
+        _print_sample(each)
+    if count is not None or realization is not None:
+        print(f"Wrote {manifest_for(output)}.")
 
 
 @app.command(epilog=examples("mix a.npz b.npz --weights 0.3,0.7 -o mixed.npz"))
@@ -267,6 +278,15 @@ def restore(
         print(f"{'stated':>8}{'right':>8}{'cells':>8}")
         for stated, right, cells in found.reliability.tolist():
             print(f"{stated:8.2f}{right:8.2f}{cells:8,}")
+
+
+def _print_sample(made: porosynth.StoredSample) -> None:
+    facts = [f"{' x '.join(map(str, made.shape))} pixels", f"seed {made.seed}"]
+    if made.porosity is not None:
+        facts.insert(1, f"porosity {made.porosity:.4f}")
+        facts += ["isotropy assumed"] * made.isotropy_assumed
+        facts.append("periodic" if made.periodic else "cropped, so its edges do not wrap")
+    print(f"Wrote {made.path}: {', '.join(facts)}.")
 
 
 def _print_classes(model: Model) -> None:

@@ -1,29 +1,23 @@
-"""Anneals one zone of a scale under its steered table: by Gibbs sweeps, or by correcting a draft.
-
-Both generators yield after each colour of each sweep. They go on for `spare` more sweeps than they need.
-"""
+"""Takes a scale's steps under given tables: Gibbs sweeps, or a draft and its corrections."""
 
 from bisect import bisect
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 from itertools import accumulate
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from porosynth.backends.base import Backend
-from porosynth.backends.philox import random_words
-from porosynth.hierarchy.draft.network import (
-    DRAFT_ORDER,
-    first_table,
-    hidden_table,
-    output_table,
-    undrawn_neighbours,
-)
-from porosynth.hierarchy.grid import Grid
+from porosynth.backends.base import Backend, DeviceArray
+from porosynth.hierarchy.draft.network import first_table, hidden_table, output_table, undrawn_neighbours
 from porosynth.hierarchy.kernels.draft import draft, draws_whole_blocks
 from porosynth.hierarchy.kernels.gibbs import gibbs
 from porosynth.hierarchy.kernels.moves import accept_draft, dissolve, dissolving_table
-from porosynth.hierarchy.steering import Steering
+from porosynth.hierarchy.model import is_speckless
+from porosynth.hierarchy.piece import Piece
+from porosynth.hierarchy.schedule import Step
+from porosynth.hierarchy.stage import Stage
+from porosynth.hierarchy.zones import Zone
 
 # A correction that is long, or cell by cell, starts this much hotter, which shakes out the flaws that a draft
 # freezes in. It is back at the network's own temperature of 1 after this share of the sweeps.
@@ -33,73 +27,122 @@ HEAT, HEATED, LONG = 0.7, 0.75, 8
 _GOLDEN = 0.6180339887
 
 
-def anneal(
-    grid: Grid, steering: Steering, *, sweeps: int, spare: int, relaxed: bool, seed: int, backend: Backend
-) -> Iterator[None]:
-    """Draw the free cells anew from the table alone. If `relaxed`, a block may become all one phase."""
-    for sweep, colours in enumerate(colour_orders(sweeps + spare, grid, seed), start=1):
-        for colour in colours:
-            steering.steer(sweep, sweeps)
-            backend.launch(
-                gibbs.variant(**grid.layout.constants),
-                len(steering.biasing.free[colour]),
-                **steering.biasing.arguments(colour),
-                relaxed=relaxed,
-                seed=seed,
-                scale=grid.scale,
-                sweep=sweep,
-                **steering.arguments,
-            )
-            yield
+class Table(NamedTuple):
+    """What one zone's step is taken under, and where its changes are counted."""
+
+    energies: DeviceArray
+    couplings: DeviceArray | None
+    counts: DeviceArray
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return {"energies": self.energies, "counts": self.counts, "shards": len(self.counts)}
 
 
-def anneal_draft(
-    grid: Grid, steering: Steering, *, sweeps: int, spare: int, speckless: bool, seed: int, backend: Backend
-) -> Iterator[None]:
-    """The first sweep is the draft. In the others a network proposes, and the table accepts or refuses.
+class Annealer:
+    def __init__(self, stage: Stage, backend: Backend) -> None:
+        self._stage, self._backend = stage, backend
+        self._drafters = [_Drafter(stage, zone, backend) for zone in stage.zones]
+        self._dissolves = all(map(is_speckless, stage.brief.models))
+        # The start is grey by assumption only: a small image may run out before its structures do. And in a
+        # volume, a grey cell that should have no interface would end as a speck.
+        self._relaxed = stage.scale == stage.brief.scales - 1 or stage.layout.axes == 3
 
-    If `speckless`, in the later half a block dissolves if that leaves fewer patterns that the image lacks.
-    """
-    layout, corrections, histogram = grid.layout, sweeps - 1, steering.zone.histogram
-    shares, networks = zip(*steering.zone.drafts, strict=True)
-    absent = np.flatnonzero(histogram.cells == 0).tolist()
-    proposals = backend.zeros((max(map(len, steering.biasing.free)),), np.uint64)
-    mesh = grid.arguments() | {"proposals": proposals, "seed": seed, "scale": grid.scale}
-    layers = [
-        {
-            "sums": backend.upload(first_table(each, layout)),
-            "hidden": backend.upload(hidden_table(each, layout)),
+    def take(self, step: Step, piece: Piece, tables: Mapping[int, Table]) -> None:
+        """For the zones at these places. All of them read the grid before any changes it."""
+        if piece.lots:
+            piece.lots.measure(step.sweep)
+        blocks = {
+            zone: piece.biasings[zone].arguments(step.colour, tables[zone].couplings)
+            for zone in with_blocks(piece, tables, step.colour)
         }
-        for each in networks
-    ]
-    strays = backend.upload(dissolving_table(histogram.patterns == 0, layout.states)) if speckless else None
-    propose, accept, tidy = (kernel.variant(**layout.constants) for kernel in (draft, accept_draft, dissolve))
-    is_heated, outputs, last_heat = sweeps > LONG or not draws_whole_blocks(layout), [], -1.0
-    orders = [DRAFT_ORDER[layout.axes], *colour_orders(corrections + spare, grid, seed).tolist()]
-    for sweep, colours in enumerate(orders):
-        heat = HEAT * max(0, 1 - sweep / corrections / HEATED) if sweep and is_heated else 0
-        if heat != last_heat:
-            outputs = [backend.upload(output_table(each, layout, 1 + heat, absent)) for each in networks]
-            last_heat = heat
-        for step, colour in enumerate(colours, start=sweep * len(colours)):
-            undrawn = 0
-            if sweep:
-                steering.steer(sweep, corrections)
-            else:
-                undrawn = sum(1 << int(k) for k in np.flatnonzero(undrawn_neighbours(colour, layout.axes)))
-            turn, blocks = (
-                bisect(list(accumulate(shares[:-1])), step * _GOLDEN % 1),
-                steering.biasing.arguments(colour),
-            )
-            items, network = len(blocks["free"]), layers[turn] | {"output": outputs[turn], "undrawn": undrawn}
-            backend.launch(propose, items, **blocks, **network, **mesh, sweep=sweep + 1)
-            backend.launch(accept, items, free=blocks["free"], proposals=proposals, **steering.arguments)
-            if strays is not None and 2 * sweep > corrections:
-                backend.launch(tidy, items, **blocks, **steering.arguments | {"energies": strays})
-            yield
+        if step.drafted:
+            proposals = {zone: self._propose(step, piece, zone, own) for zone, own in blocks.items()}
+            for zone, own in blocks.items():
+                self._accept(step, piece, zone, own, proposals[zone], tables[zone])
+        else:
+            for zone, own in blocks.items():
+                self._draw(step, piece, own, tables[zone])
+
+    def _draw(self, step: Step, piece: Piece, blocks: dict[str, Any], table: Table) -> None:
+        """The free cells anew, from the table alone."""
+        self._backend.launch(
+            gibbs.variant(**self._stage.layout.constants),
+            len(blocks["free"]),
+            **blocks,
+            **piece.grid.region(piece.counted),
+            **table.arguments,
+            **self._random(piece, step.sweep),
+            relaxed=self._relaxed,
+        )
+
+    def _propose(self, step: Step, piece: Piece, zone: int, blocks: dict[str, Any]) -> DeviceArray:
+        proposals = piece.biasings[zone].proposals
+        self._backend.launch(
+            draft.variant(**self._stage.layout.constants),
+            len(blocks["free"]),
+            **blocks,
+            **piece.grid.arguments(),
+            **self._drafters[zone].network(step),
+            **self._random(piece, step.sweep + 1),
+            proposals=proposals,
+        )
+        return proposals
+
+    def _accept(
+        self,
+        step: Step,
+        piece: Piece,
+        zone: int,
+        blocks: dict[str, Any],
+        proposals: DeviceArray,
+        table: Table,
+    ) -> None:
+        """In the later half a block then dissolves, if that leaves fewer patterns that the image lacks."""
+        launch, constants, free = self._backend.launch, self._stage.layout.constants, blocks["free"]
+        shared = piece.grid.region(piece.counted) | table.arguments
+        launch(accept_draft.variant(**constants), len(free), free=free, proposals=proposals, **shared)
+        if self._dissolves and 2 * step.sweep > step.sweeps:
+            shared["energies"] = self._drafters[zone].strays
+            launch(dissolve.variant(**constants), len(free), **blocks, **shared)
+
+    def _random(self, piece: Piece, sweep: int) -> dict[str, Any]:
+        return {"places": piece.places, "seed": self._stage.seed, "scale": self._stage.scale, "sweep": sweep}
 
 
-def colour_orders(sweeps: int, grid: Grid, seed: int) -> NDArray[np.intp]:
-    """A shuffle of the colours for each sweep. The counter's top bit keeps it apart from the cells' draws."""
-    counters = ((layer, 0, np.arange(sweeps), grid.scale | 1 << 31) for layer in range(grid.layout.axes - 1))
-    return np.concatenate([random_words(counter, seed) for counter in counters]).T.argsort(kind="stable")
+def with_blocks(piece: Piece, zones: Iterable[int], colour: int) -> list[int]:
+    return [zone for zone in zones if len(piece.biasings[zone].free[colour])]
+
+
+class _Drafter:
+    """One zone's networks, as the kernel's tables. They are made when they are first used."""
+
+    def __init__(self, stage: Stage, zone: Zone, backend: Backend) -> None:
+        self._zone, self._layout, self._backend = zone, stage.layout, backend
+        self._heat, self._outputs = -1.0, list[DeviceArray]()
+
+    def network(self, step: Step) -> dict[str, Any]:
+        (shares, networks), layout = zip(*self._zone.drafts, strict=True), self._layout
+        is_heated = step.sweep and (step.sweeps >= LONG or not draws_whole_blocks(layout))
+        heat = HEAT * max(0, 1 - step.sweep / step.sweeps / HEATED) if is_heated else 0
+        if heat != self._heat:
+            absent = np.flatnonzero(self._zone.histogram.cells == 0).tolist()
+            tables = (output_table(each, layout, 1 + heat, absent) for each in networks)
+            self._heat, self._outputs = heat, list(map(self._backend.upload, tables))
+        undrawn = [] if step.sweep else np.flatnonzero(undrawn_neighbours(step.colour, layout.axes)).tolist()
+        turn = bisect(list(accumulate(shares[:-1])), step.turn * _GOLDEN % 1)
+        return self._layers[turn] | {"output": self._outputs[turn], "undrawn": sum(1 << k for k in undrawn)}
+
+    @cached_property
+    def strays(self) -> DeviceArray:
+        return self._backend.upload(dissolving_table(self._zone.histogram.patterns == 0, self._layout.states))
+
+    @cached_property
+    def _layers(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "sums": self._backend.upload(first_table(each, self._layout)),
+                "hidden": self._backend.upload(hidden_table(each, self._layout)),
+            }
+            for _, each in self._zone.drafts
+        ]

@@ -1,18 +1,20 @@
 """The free blocks of one zone, and what each adds to the zone's table."""
 
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.backends.base import Backend, DeviceArray
-from porosynth.hierarchy.correlations import Coupling, content_weights, contents, is_worth_coupling
-from porosynth.hierarchy.grid import Grid
+from porosynth.hierarchy.correlations import content_weights, contents
+from porosynth.hierarchy.grid import Grid, children_of
 from porosynth.hierarchy.kernels.blocks import BIAS_BITS, LARGEST_BIAS, RULED_OUT
+from porosynth.hierarchy.kernels.correlations import couple
 from porosynth.hierarchy.kernels.draft import draws_whole_blocks
-from porosynth.hierarchy.tiles import Tiles
-from porosynth.hierarchy.zones import Brief, Zone
+from porosynth.hierarchy.lots import Lots
+from porosynth.hierarchy.stage import Stage
+from porosynth.hierarchy.zones import Zone
 
 _AT_ONCE = 1 << 15
 
@@ -20,64 +22,72 @@ _AT_ONCE = 1 << 15
 FORESIGHT = 2
 
 
+class DataUnder:
+    """The hard and soft data of a grid's cells."""
+
+    def __init__(self, stage: Stage, grid: Grid) -> None:
+        self._stage, brief, cells = stage, stage.brief, children_of(grid.places)
+        self._hard = brief.hard and brief.hard.read(cells, stage.scale)
+        self._soft = brief.soft and brief.soft.map.read(cells, (1 << stage.scale,) * len(cells), brief.padded)
+
+    def biases(self, zone: Zone, blocks: NDArray[np.uint32]) -> NDArray[np.int16]:
+        brief, scale, layout = self._stage.brief, self._stage.scale, self._stage.layout
+        holds = contents(zone.histogram, zone.fractions)
+        biases = np.zeros((len(blocks), len(layout.children), layout.states), np.int16)
+        for part in (slice(start, start + _AT_ONCE) for start in range(0, len(blocks), _AT_ONCE)):
+            if brief.soft and self._soft:
+                biases[part] = brief.soft.biases(self._soft.of_blocks(blocks[part]), scale, zone.fractions)
+            if brief.hard and self._hard:
+                known = brief.hard.biases(self._hard, blocks[part], scale, holds[:, -1])
+                if zone.drafts and not draws_whole_blocks(layout):
+                    _look_ahead(known, layout.phases)
+                biases[part] = _joined(known, biases[part]) if brief.soft else known
+        return biases
+
+
 class Biasing:
-    """Data bias the blocks. Where there are none to say what lies far off, the model's correlations do."""
+    """`free` lists the blocks by colour. Data and lots bias them, or else couplings may."""
 
     def __init__(
         self,
-        brief: Brief,
+        stage: Stage,
         zone: Zone,
         grid: Grid,
         free: list[DeviceArray],
-        tiles: Tiles | None,
+        data: DataUnder | None,
+        lots: Lots | None,
         backend: Backend,
     ) -> None:
-        self.free, self._tiles, self._own, self._coupling = free, tiles, None, None
-        if brief.hard or tiles:
-            self._own = [backend.upload(_of_data(brief, zone, grid, backend.download(each))) for each in free]
-        if (
-            zone.histogram.correlations is not None
-            and is_worth_coupling(zone.histogram)
-            and not (brief.has_maps or tiles)
-        ):
-            weights = content_weights(zone.histogram, zone.fractions)
-            self._coupling = Coupling(
-                grid, zone.histogram.correlations, weights, brief.counted(grid.scale), backend
-            )
-        blocks = max(1, *map(len, free)) if tiles or self._coupling else 1
+        self.free, self._grid, self._lots, self._backend = free, grid, lots, backend
+        self._own = data and [backend.upload(data.biases(zone, backend.download(each))) for each in free]
+        if stage.is_coupled:
+            self._weights = backend.upload(content_weights(zone.histogram, zone.fractions))
+        blocks = max(1, *map(len, free)) if lots or stage.is_coupled else 1
         self._biases = backend.zeros((blocks, len(free), grid.layout.states), np.int16)
 
-    def measure(self, sweep: int, sweeps: int) -> None:
-        """Before each sweep, counted from 1, that has cells to judge."""
-        if self._coupling:
-            self._coupling.measure(sweeps)
-        if self._tiles:
-            self._tiles.measure(sweep)
+    @cached_property
+    def proposals(self) -> DeviceArray:
+        """Room for a draft's."""
+        return self._backend.zeros((max(map(len, self.free)),), np.uint64)
 
-    def arguments(self, colour: int) -> dict[str, Any]:
+    def arguments(self, colour: int, couplings: DeviceArray | None) -> dict[str, Any]:
         """A colour's blocks and their biases as they are now, for a kernel."""
         free, biases = self.free[colour], self._biases
-        if self._coupling:
-            self._coupling.bias(free, biases)
-        elif self._own and self._tiles:
-            self._tiles.bias(free, self._own[colour], biases)
+        if couplings is not None:
+            self._backend.launch(
+                couple.variant(**self._grid.layout.constants),
+                len(free),
+                free=free,
+                biases=biases,
+                **self._grid.arguments(),
+                weights=self._weights,
+                couplings=couplings,
+            )
+        elif self._own and self._lots:
+            self._lots.bias(free, self._own[colour], biases)
         elif self._own:
             biases = self._own[colour]
-        return {"free": free, "biases": biases, "biased": bool(self._own or self._coupling)}
-
-
-def _of_data(brief: Brief, zone: Zone, grid: Grid, blocks: NDArray[np.uint32]) -> NDArray[np.int16]:
-    holds = contents(zone.histogram, zone.fractions)
-    biases = np.zeros((len(blocks), len(grid.layout.children), grid.layout.states), np.int16)
-    for part in (slice(start, start + _AT_ONCE) for start in range(0, len(blocks), _AT_ONCE)):
-        if brief.soft:
-            biases[part] = brief.soft.biases(blocks[part], grid.scale, brief.padded, zone.fractions)
-        if brief.hard:
-            known = brief.hard.biases(blocks[part], grid.scale, holds[:, -1])
-            if zone.drafts and not draws_whole_blocks(grid.layout):
-                _look_ahead(known, grid.layout.phases)
-            biases[part] = _joined(known, biases[part]) if brief.soft else known
-    return biases
+        return {"free": free, "biases": biases, "biased": bool(self._own) or couplings is not None}
 
 
 def _joined(hard: NDArray[np.int16], soft: NDArray[np.int16]) -> NDArray[np.int16]:

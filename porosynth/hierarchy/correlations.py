@@ -11,7 +11,7 @@ from math import prod
 import numpy as np
 from numpy.typing import NDArray
 
-from porosynth.backends.base import Backend, DeviceArray
+from porosynth.backends.base import Backend
 from porosynth.hierarchy.grid import Grid
 from porosynth.hierarchy.histogram import Histogram
 from porosynth.hierarchy.kernels.blocks import BIAS_BITS, Layout, Shape, runs
@@ -20,7 +20,6 @@ from porosynth.hierarchy.kernels.correlations import (
     LAGS,
     WEIGHT_OF_PHASE_BITS,
     correlate,
-    couple,
 )
 from porosynth.hierarchy.kernels.steer import ONE
 
@@ -89,7 +88,7 @@ def learn_correlations(
 
 
 class Coupling:
-    """Steers one scale's correlations. `measure` is for each sweep, and `bias` for each colour."""
+    """Steers one scale's correlations, by the `couplings` that `measure` sets for each sweep."""
 
     def __init__(
         self,
@@ -103,7 +102,7 @@ class Coupling:
         self._weights, self._wanted = backend.upload(weights), wanted / ONE
         fits = 3 * (1 + np.arange(LAGS)) <= np.array(counted)[:, None]
         self._steered, self._integrals = (wanted != UNKNOWN) & fits, np.zeros(wanted.shape)
-        self._couplings = backend.zeros(wanted.shape, np.int32)
+        self.couplings = backend.zeros(wanted.shape, np.int32)
 
     def measure(self, sweeps: int) -> None:
         backend, grid, shape = self._backend, self._grid, self._wanted.shape
@@ -124,18 +123,7 @@ class Coupling:
         self._integrals = (self._integrals + INTEGRAL_GAIN * errors).clip(-STRONGEST, STRONGEST)
         couplings = (self._integrals + PROPORTIONAL_GAIN * errors).clip(-STRONGEST, STRONGEST)
         couplings *= (1 << COUPLING_BITS + BIAS_BITS) / variances[..., None]
-        self._couplings = backend.upload(np.rint(couplings).clip(-(2**30), 2**30).astype(np.int32))
-
-    def bias(self, free: DeviceArray, biases: DeviceArray) -> None:
-        self._backend.launch(
-            couple.variant(**self._grid.layout.constants),
-            len(free),
-            free=free,
-            biases=biases,
-            **self._grid.arguments(),
-            weights=self._weights,
-            couplings=self._couplings,
-        )
+        self.couplings = backend.upload(np.rint(couplings).clip(-(2**30), 2**30).astype(np.int32))
 
 
 def _correlations(means: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

@@ -9,16 +9,24 @@ from numpy.typing import NDArray
 
 from porosynth.backends.base import Backend, DeviceArray
 from porosynth.hierarchy.kernels import scans
-from porosynth.hierarchy.kernels.blocks import Layout, Shape, runs, sides
+from porosynth.hierarchy.kernels.blocks import Layout, Shape, axis_table, runs, sides
+
+# Along each axis, where a window's blocks lie in the whole grid of their scale.
+Places = tuple[NDArray[np.int64], ...]
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The cells of one scale, packed as blocks. It is periodic."""
+    """The cells of one scale, or of a `window` of it, packed as blocks. Kernels take it as periodic."""
 
     blocks: DeviceArray
     scale: int
     layout: Layout
+    window: Places | None = None
+
+    @property
+    def places(self) -> Places:
+        return self.window or whole(self.blocks.shape)
 
     def arguments(self, name: str = "blocks") -> dict[str, Any]:
         return {name: self.blocks.view(np.uint8), **sides(self.blocks.shape)}
@@ -28,10 +36,29 @@ class Grid:
         return self.arguments() | sides(counted, ("slices", "rows", "columns"))
 
 
-def all_grey(shape: Shape, scale: int, layout: Layout, backend: Backend) -> Grid:
-    """The start of a sample of this padded shape, where nothing is decided yet."""
-    blocks = np.full([side // (2 << scale) for side in shape], layout.filled(layout.grey))
-    return Grid(backend.upload(blocks), scale, layout.at(scale))
+def whole(shape: Shape) -> Places:
+    return tuple(np.arange(side) for side in shape)
+
+
+def children_of(places: Places) -> Places:
+    """The places of these blocks' cells, which are the next finer scale's blocks."""
+    return tuple((2 * along[:, None] + (0, 1)).ravel() for along in places)
+
+
+def all_grey(places: Places, scale: int, layout: Layout, backend: Backend) -> Grid:
+    """The start of a sample, where nothing is decided yet."""
+    blocks = np.full(list(map(len, places)), layout.filled(layout.grey))
+    return Grid(backend.upload(blocks), scale, layout.at(scale), places)
+
+
+def window_of(grid: Grid, places: Places, backend: Backend) -> Grid:
+    """The blocks at these places, all of which the grid has."""
+    blocks = grid.blocks
+    for axis, (own, wanted) in enumerate(zip(grid.places, places, strict=True)):
+        if not np.array_equal(own, wanted):
+            order = own.argsort()
+            blocks = blocks.take(backend.upload(order[np.searchsorted(own, wanted, sorter=order)]), axis)
+    return Grid(blocks, grid.scale, grid.layout, places)
 
 
 def refine(parent: Grid, *, seed: int, backend: Backend) -> Grid:
@@ -42,11 +69,12 @@ def refine(parent: Grid, *, seed: int, backend: Backend) -> Grid:
         scans.refine.variant(**layout.constants),
         runs(parent.blocks.shape),
         **parent.arguments("parents"),
+        places=backend.upload(axis_table(parent.places)),
         blocks=blocks.view(np.uint8),
         seed=seed,
         scale=scale,
     )
-    return Grid(blocks, scale, layout)
+    return Grid(blocks, scale, layout, children_of(parent.places))
 
 
 def free_blocks(parent: Grid, backend: Backend) -> list[DeviceArray]:

@@ -1,6 +1,7 @@
 """Hard data: what known pixels say of their ancestors at each scale (docs/steering.md)."""
 
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import lru_cache, partial
 from math import log2
 from typing import Any
 
@@ -8,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.hierarchy.kernels.blocks import BIAS_BITS, RULED_OUT
-from porosynth.hierarchy.maps import cells_of, paired
+from porosynth.hierarchy.levels import Excerpt, Level
+from porosynth.hierarchy.maps import paired
+from porosynth.io.boxes import Boxed
 
 UNKNOWN = 255
 
@@ -28,49 +31,51 @@ TOUCH, MOST_TOUCHES, AGREEING = 0.8, 12, 0.6
 # Known pixels speak for the other pixels of a cell of this scale. A phase's part of them has this many steps.
 SPEAKING_SCALE, PARTS = 2, 1 << 12
 
-_BAND = 1 << 19
-
 
 class HardData:
     """`pixels` has the number of a phase, or UNKNOWN."""
 
-    def __init__(self, pixels: NDArray[np.uint8], phases: int) -> None:
-        self.pixels, self._phases = pixels, phases
-        self._counts: dict[int, NDArray[Any]] = {}
-        self._parts: dict[int, NDArray[Any]] = {}
+    def __init__(self, pixels: Boxed, phases: int) -> None:
+        self.pixels, self.phases = pixels, phases
+        self._counts = [Level.of(pixels, channels=False)]
+        self._parts: list[Level] = []
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return HardData, (self.pixels, self.phases)
 
     def known(self, scale: int) -> NDArray[Any]:
         """Each cell's known pixels of each phase, as (phase, cells...), for a scale above 0."""
-        return self._counted(scale)[: self._phases]
+        return self._counted(scale).whole()[: self.phases]
 
     def parts(self, scale: int) -> NDArray[Any]:
         """Each phase's PARTS of the known pixels in the cells of SPEAKING_SCALE, summed over this one's."""
-        if scale not in self._parts:
-            if scale > SPEAKING_SCALE:
-                self._parts[scale] = _coarser(self.parts(scale - 1), np.int64)
-            else:
-                each, known = np.rint(PARTS / np.arange(256).clip(min=1)).astype(np.uint16), self.known(scale)
-                self._parts[scale] = known * each[known.sum(axis=0, dtype=np.uint8)]
-        return self._parts[scale]
+        if not self._parts:
+            self._parts.append(
+                self._counted(SPEAKING_SCALE).coarser(partial(_parts, phases=self.phases), False)
+            )
+        while len(self._parts) <= scale - SPEAKING_SCALE:
+            self._parts.append(self._parts[-1].coarser(partial(_coarser, dtype=np.int64)))
+        return self._parts[scale - SPEAKING_SCALE].whole()
+
+    def read(self, cells: Sequence[NDArray[Any]], scale: int) -> Excerpt:
+        """What is known of the cells at these places along each axis."""
+        if not scale:
+            self._counted(1).forget()  # The largest, which is not needed again.
+        level = self._counted(scale)
+        found = level.excerpt([np.minimum(at, side - 1) for at, side in zip(cells, level.shape, strict=True)])
+        return found._replace(inside=[at < side for at, side in zip(cells, level.shape, strict=True)])
 
     def biases(
-        self, blocks: NDArray[np.uint32], scale: int, in_grey: NDArray[np.float64]
+        self, source: Excerpt, blocks: NDArray[np.uint32], scale: int, in_grey: NDArray[np.float64]
     ) -> NDArray[np.int16]:
         """As (block, cell, state). `in_grey` is each phase's share of the grey cells."""
-        source, phases = self._counted(scale) if scale else self.pixels[None], self._phases
-        index: Any = 0
-        inside: Any = True
-        for along, side in zip(cells_of(blocks), source.shape[1:], strict=True):
-            index, inside = index * side + np.minimum(along, side - 1), inside & (along < side)
-        index, inside = (each.reshape(1 << blocks.shape[1], -1).T.copy() for each in (index, inside))
-        found = [each.take(index) for each in source]
+        values, inside, phases = source.of_blocks(blocks), source.are_inside(blocks), self.phases
         if not scale:
-            self._counts.pop(1, None)  # The largest, which is not needed again.
             table = np.zeros((256, phases), np.int16)
             table[:phases] = RULED_OUT * (1 - np.eye(phases))
-            return table.take(np.where(inside, found[0], UNKNOWN), axis=0)
+            return table.take(np.where(inside, values[0], UNKNOWN), axis=0)
 
-        bits, (*found, scattered) = scale * blocks.shape[1], [each * inside for each in found]
+        bits, (*found, scattered) = scale * blocks.shape[1], [each * inside for each in values]
         known, touching = sum(found[:phases]), sum(found[phases:], np.int32(0))
         table = _likelihoods(scale, blocks.shape[1], tuple(in_grey.tolist()))
         # Rounding down keeps the last step for a cell that is all known.
@@ -91,33 +96,32 @@ class HardData:
         biases[..., -1] += agree * np.int16(AGREEING * (1 << BIAS_BITS))
         return biases
 
-    def _counted(self, scale: int) -> NDArray[Any]:
+    def _counted(self, scale: int) -> Level:
         """The known pixels of each phase, the unknown ones that touch each phase, and the scattered ones."""
-        if scale not in self._counts:
-            dtype = np.min_scalar_type(1 << scale * self.pixels.ndim)
-            self._counts[scale] = _coarser(self._counted(scale - 1), dtype) if scale > 1 else self._finest()
+        if len(self._counts) == 1:
+            self._counts.append(self._counts[0].coarser(partial(_finest, phases=self.phases), rim=1))
+        while len(self._counts) <= scale:
+            dtype = np.min_scalar_type(1 << len(self._counts) * len(self.pixels.shape))
+            self._counts.append(self._counts[-1].coarser(partial(_coarser, dtype=dtype)))
         return self._counts[scale]
 
-    def _finest(self) -> NDArray[np.uint8]:
-        counts = np.empty((2 * self._phases + 1, *(-(-side // 2) for side in self.pixels.shape)), np.uint8)
-        step = 2 * max(2, _BAND // self.pixels[0].size)
-        for top in range(0, len(self.pixels), step):
-            band, inner = (
-                self.pixels[max(top - 2, 0) : top + step + 2],
-                slice(min(top, 2), min(top, 2) + step),
-            )
-            known = np.array([band == phase for phase in range(self._phases)])
-            near, given = np.zeros_like(known), (band != UNKNOWN)[None]
-            scattered = given.copy()
-            for before in ((slice(None),) * axis for axis in range(1, known.ndim)):
-                near[*before, 1:] |= known[*before, :-1]
-                near[*before, :-1] |= known[*before, 1:]
-                # A pixel in the middle of five known ones is part of a region, a slice or a borehole.
-                pairs = given[*before, 1:] & given[*before, :-1]
-                scattered[*before, 2:-2] &= ~(pairs[*before, :-3] & pairs[*before, 3:])
-            both = np.concatenate([known, near & ~given, scattered])[:, inner].view(np.uint8)
-            counts[:, top // 2 : (top + step) // 2] = _coarser(both, np.uint8)
-        return counts
+
+def _finest(pixels: NDArray[np.uint8], phases: int) -> NDArray[np.uint8]:
+    known = np.array([pixels[0] == phase for phase in range(phases)])
+    near, given = np.zeros_like(known), pixels != UNKNOWN
+    scattered = given.copy()
+    for before in ((slice(None),) * axis for axis in range(1, known.ndim)):
+        near[*before, 1:] |= known[*before, :-1]
+        near[*before, :-1] |= known[*before, 1:]
+        # A pixel in the middle of five known ones is part of a region, a slice or a borehole.
+        pairs = given[*before, 1:] & given[*before, :-1]
+        scattered[*before, 2:-2] &= ~(pairs[*before, :-3] & pairs[*before, 3:])
+    return _coarser(np.concatenate([known, near & ~given, scattered]).view(np.uint8), np.uint8)
+
+
+def _parts(counts: NDArray[np.uint8], phases: int) -> NDArray[np.uint16]:
+    each, known = np.rint(PARTS / np.arange(256).clip(min=1)).astype(np.uint16), counts[:phases]
+    return np.asarray(known * each[known.sum(axis=0, dtype=np.uint8)])
 
 
 def _coarser(counts: NDArray[Any], dtype: Any) -> NDArray[Any]:

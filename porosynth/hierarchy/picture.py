@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.backends.base import Backend
-from porosynth.hierarchy.grid import Grid
 from porosynth.hierarchy.kernels.blocks import Shape
 from porosynth.hierarchy.model import EPSILON
+from porosynth.hierarchy.piece import Piece
 from porosynth.hierarchy.steering import Steering
 from porosynth.io.files import PathLike
 from porosynth.io.plots import phase_colours, saved_figure
@@ -34,15 +34,16 @@ def histogram_energy(found: NDArray[np.float64], wanted: NDArray[np.float64]) ->
 class Recorder:
     """Its `watch` is for `synthesise`. It keeps the same corner of each scale, coarsest first.
 
-    Of a volume it keeps the first slice.
+    Of a volume it keeps the first slice. Of a replayed scale it sees the pilot's first window.
     """
 
     def __init__(self, shape: Shape, scales: int, backend: Backend) -> None:
         self._backend, self.scales = backend, dict[int, Scale]()
         self._corner = np.minimum(shape[-2:], max(_SHOWN_PIXELS, 4 << scales))
 
-    def watch(self, grid: Grid, free_blocks: int, steering: Steering) -> None:
-        rows, columns = -(-self._corner // (2 << grid.scale))
+    def watch(self, piece: Piece, steering: Steering) -> None:
+        grid, free_blocks = piece.grid, sum(len(each) for zone in piece.biasings for each in zone.free)
+        rows, columns = np.minimum(-(-self._corner // (2 << grid.scale)), piece.counted[-2:])
         corner = self._backend.download(grid.blocks[: rows if grid.layout.axes == 2 else 1])
         cells = grid.layout.unpack(corner[..., :rows, :columns]).reshape(-1, 2 * rows, 2 * columns)[0]
         share = free_blocks / prod(grid.blocks.shape)

@@ -1,19 +1,55 @@
-"""Samples a hierarchy from coarse to fine (Campaigne 2012, Algorithm 6)."""
+"""Samples a hierarchy from coarse to fine (Campaigne 2012, Algorithm 6).
+
+Coarse scales are steered whole. For each finer one a pilot is steered, and its tables are then replayed on
+the sample, or on any box of it (docs/tiles.md).
+"""
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
 
 from porosynth.backends.base import Backend, DeviceArray
-from porosynth.hierarchy.annealing import anneal, anneal_draft
-from porosynth.hierarchy.biasing import Biasing
-from porosynth.hierarchy.budget import free_by_scale, sweeps_at
-from porosynth.hierarchy.grid import Grid, all_grey, free_blocks, paint, refine
-from porosynth.hierarchy.model import is_speckless
+from porosynth.backends.numpy import NumpyBackend
+from porosynth.hierarchy.annealing import Annealer, Table
+from porosynth.hierarchy.brief import Brief
+from porosynth.hierarchy.budget import costs
+from porosynth.hierarchy.grid import Grid, Places, all_grey, paint, whole, window_of
+from porosynth.hierarchy.halos import parents_under
+from porosynth.hierarchy.piece import Piece
+from porosynth.hierarchy.pilot import lacking_blocks, pilot_centres, window_at
+from porosynth.hierarchy.replay import Recording, packed, replay
+from porosynth.hierarchy.stage import Stage, stage_at
 from porosynth.hierarchy.steering import Steering
-from porosynth.hierarchy.tiles import Tiles, has_tiles
-from porosynth.hierarchy.zones import Brief, zone_of, zones_at
+from porosynth.hierarchy.zones import Zoning
+from porosynth.io.boxes import Box, box_of
+from porosynth.progress import Progress, shared_out
 
-# Where fractions are asked for, the finest scale goes on until they are this near, for up to so many sweeps.
-TOLERANCE, SPARE_SWEEPS = 2e-4, 40
+# Where fractions are asked for, spare sweeps are taken until they are this near.
+TOLERANCE = 2e-4
+
+# Is shown the first zone after each sweep.
+Watch: TypeAlias = Callable[[Piece, Steering], None]
+
+# By zone, how many cells have each state.
+_States: TypeAlias = list[NDArray[np.int64]]
+
+
+class Plan(NamedTuple):
+    """All that any box of a sample follows from: the last steered scale, and the recordings, finest first.
+
+    The blocks of `coarse` are on the host. It is None if no scale is steered.
+    """
+
+    brief: Brief
+    coarse: Grid | None
+    recordings: list[Recording]
+
+    def with_brief(self, brief: Brief) -> "Plan":
+        """For one that has the same maps, held elsewhere."""
+        recordings = [each._replace(stage=each.stage._replace(brief=brief)) for each in self.recordings]
+        return Plan(brief, self.coarse, recordings)
 
 
 def synthesise(
@@ -22,75 +58,106 @@ def synthesise(
     seed: int,
     effort: float,
     backend: Backend,
-    progress: Callable[[float], None],
-    watch: Callable[[Grid, int, Steering], None] | None = None,
+    progress: Progress,
+    watch: Watch | None = None,
 ) -> DeviceArray:
-    """An image of the models' labels, on the backend. `watch` sees each sweep, and its number of blocks."""
-    costs = [
-        share
-        / 2 ** (len(brief.shape) * scale)
-        * sweeps_at(brief, scale, scale in brief.models[0].drafted_scales, 1)
-        for scale, share in enumerate(free_by_scale(brief))
-    ]
-    grid = all_grey(brief.padded, brief.scales, brief.hierarchies[0][0].layout, backend)
-    for scale in reversed(range(brief.scales)):
-        grid, free = refine(grid, seed=seed, backend=backend), free_blocks(grid, backend)
-        zones = _steerings(brief, grid, free, backend)
-        for step, left in enumerate(_anneal_zones(brief, grid, zones, seed, effort, backend), start=1):
-            progress(1 - (sum(costs[:scale]) + left * costs[scale]) / sum(costs))
-            if watch and step % (len(free) * len(zones)) == 0:
-                watch(grid, sum(map(len, free)), zones[0])
-        del zones
-    return paint(grid, brief.shape, brief.models[0].labels, backend)
+    """An image of the models' labels, on the backend."""
+    work = costs(brief)
+    coarse, fine = shared_out(progress, [sum(work[brief.replayed :]), sum(work[: brief.replayed])])
+    if not brief.replayed:
+        grid, _ = _steer_whole(brief, seed, effort, backend, coarse, watch)
+        return paint(grid, brief.shape, brief.models[0].labels, backend)
+    plan = make_plan(brief, seed=seed, effort=effort, backend=backend, progress=coarse, watch=watch)
+    return render(plan, box_of(brief.shape), backend, fine)
 
 
-def _steerings(brief: Brief, grid: Grid, free: list[DeviceArray], backend: Backend) -> list[Steering]:
-    (zones, numbers), counted = zones_at(brief, grid.scale), brief.counted(grid.scale)
-    lists, tiles = [free], Tiles(brief, grid, zones, numbers, backend) if has_tiles(brief) else None
-    if numbers is not None:
-        places = [backend.download(each) for each in free]
-        homes = [zone_of(each, numbers, grid.blocks.shape) for each in places]
-        lists = [
-            [backend.upload(a[b == zone.number]) for a, b in zip(places, homes, strict=True)]
-            for zone in zones
-        ]
-        numbers = backend.upload(numbers)
-    return [
-        Steering(grid, zone, Biasing(brief, zone, grid, own, tiles, backend), counted, numbers, backend)
-        for zone, own in zip(zones, lists, strict=True)
-    ]
+def make_plan(
+    brief: Brief,
+    *,
+    seed: int,
+    effort: float,
+    backend: Backend,
+    progress: Progress,
+    watch: Watch | None = None,
+) -> Plan:
+    coarse, states = None, None
+    if brief.replayed < brief.scales:
+        grid, states = _steer_whole(brief, seed, effort, backend, progress, watch)
+        coarse = Grid(backend.download(grid.blocks), grid.scale, grid.layout)
+    plan = Plan(brief, coarse, [])
+    if brief.replayed:
+        zoning = Zoning(brief, 0)
+        centres, parents = pilot_centres(brief, zoning, seed), None
+        for scale in reversed(range(brief.replayed)):
+            stage, pieces = stage_at(brief, scale, seed, effort, zoning), []
+            for k, (places, counted) in enumerate(window_at(brief, scale, centre) for centre in centres):
+                parent = window_of(parents[k], places, backend) if parents else _start(plan, places, backend)
+                pieces.append(Piece(stage, parent, counted, backend))
+            recording, states = _steer_pilot(stage, pieces, states, backend, watch)
+            plan.recordings.insert(0, recording)
+            parents = [piece.grid for piece in pieces]
+    return plan
 
 
-def _anneal_zones(
-    brief: Brief, grid: Grid, zones: list[Steering], seed: int, effort: float, backend: Backend
-) -> Iterator[float]:
-    """All advance together. After each colour of each zone, yields the share of the steps that are left."""
-    spare, colours = (
-        SPARE_SWEEPS * (brief.fractions is not None and not grid.scale),
-        len(grid.layout.children),
-    )
-    speckless = all(map(is_speckless, brief.models))
-    # The start is grey by assumption only: a small image may run out before its structures do. And in a
-    # volume, a grey cell that should have no interface would end as a speck.
-    relaxed = grid.scale == brief.scales - 1 or grid.layout.axes == 3
-    chains, turns = [], []
-    for number, zone in enumerate(zones):
-        sweeps = sweeps_at(brief, grid.scale, bool(zone.zone.drafts), effort)
-        if zone.zone.drafts:
-            chain = anneal_draft(
-                grid, zone, sweeps=sweeps, spare=spare, speckless=speckless, seed=seed, backend=backend
-            )
-        else:
-            chain = anneal(
-                grid, zone, sweeps=sweeps, spare=spare, relaxed=relaxed, seed=seed, backend=backend
-            )
-        chains.append(chain)
-        turns += [(step / sweeps, number) for step in range(sweeps * colours)]
-    for done, (_, number) in enumerate(sorted(turns), start=1):
-        next(chains[number])
-        yield 1 - done / len(turns)
-    # The first zone makes up for any other.
-    for _ in range(spare * colours):
-        if zones[0].miss() <= TOLERANCE:
-            break
-        next(chains[0])
+def render(plan: Plan, box: Box, backend: Backend, progress: Progress) -> DeviceArray:
+    """The labels in a box of the sample that starts at even places."""
+    brief = plan.brief
+    *windows, top = parents_under(brief, box, [recording.halo for recording in plan.recordings])
+    grid, parts = _start(plan, top, backend), shared_out(progress, costs(brief)[: brief.replayed][::-1])
+    for recording, places, part in zip(plan.recordings[::-1], windows[::-1], parts, strict=True):
+        grid = window_of(replay(recording, grid, backend, part), places, backend)
+    return paint(grid, tuple(along.stop - along.start for along in box), brief.models[0].labels, backend)
+
+
+def _start(plan: Plan, places: Places, backend: Backend) -> Grid:
+    """A window of the last scale that is not replayed."""
+    if plan.coarse is None:
+        return all_grey(places, plan.brief.scales, plan.brief.layout, backend)
+    window = window_of(plan.coarse, places, NumpyBackend())
+    return Grid(backend.upload(window.blocks), window.scale, window.layout, places)
+
+
+def _steer_whole(
+    brief: Brief, seed: int, effort: float, backend: Backend, progress: Progress, watch: Watch | None
+) -> tuple[Grid, _States]:
+    grid = all_grey(whole(brief.blocks(brief.scales)), brief.scales, brief.layout, backend)
+    for part in shared_out(progress, costs(brief)[brief.replayed :][::-1]):
+        stage = stage_at(brief, grid.scale - 1, seed, effort)
+        piece = Piece(stage, grid, brief.counted(stage.scale), backend)
+        steerings = [Steering(stage, zone, [piece], backend) for zone in range(len(stage.zones))]
+        needed = sum(not step.is_spare for step in stage.steps)
+        for done, _ in enumerate(_steer(stage, [piece], steerings, backend, watch), start=1):
+            part(min(1, done / needed))
+        grid, states = piece.grid, [each.states() for each in steerings if stage.scale == brief.replayed > 0]
+        del piece, steerings
+    return grid, states
+
+
+def _steer_pilot(
+    stage: Stage, pieces: list[Piece], parents: _States | None, backend: Backend, watch: Watch | None
+) -> tuple[Recording, _States]:
+    """And the states that the whole grid will have, in proportion."""
+    steerings = []
+    for k, zone in enumerate(stage.zones):
+        lacking = lacking_blocks(pieces, zone.number, parents[k] if parents else None, backend)
+        steerings.append(Steering(stage, k, pieces, backend, lacking))
+    steps = _steer(stage, pieces, steerings, backend, watch)
+    recording = Recording(stage, [[packed(table, backend) for table in tables] for tables in steps])
+    return recording, [each.states() for each in steerings]
+
+
+def _steer(
+    stage: Stage, pieces: list[Piece], steerings: list[Steering], backend: Backend, watch: Watch | None
+) -> Iterator[list[Table]]:
+    """Takes the steps, and yields the tables of each."""
+    annealer, colours = Annealer(stage, backend), len(stage.layout.children)
+    for step in stage.steps:
+        # The first zone makes up for any other.
+        if step.is_spare and steerings[0].miss() <= TOLERANCE:
+            return
+        tables = {zone: steerings[zone].steer(step) for zone in stage.zones_in(step)}
+        for piece in pieces:
+            annealer.take(step, piece, tables)
+        if watch and 0 in tables and (step.turn + 1) % colours == 0:
+            watch(pieces[0], steerings[0])
+        yield list(tables.values())

@@ -1,5 +1,6 @@
-"""Soft data: a map of the phases' probabilities, as biases and as targets for tiles (docs/steering.md)."""
+"""Soft data: a map of the phases' probabilities, as biases and as targets for lots (docs/steering.md)."""
 
+from copy import copy
 from functools import lru_cache
 from math import log2
 from typing import Any
@@ -8,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.hierarchy.histogram import Histogram
-from porosynth.hierarchy.kernels.blocks import BIAS_BITS, RULED_OUT, Shape
-from porosynth.hierarchy.maps import FULL, Map, cells_of
+from porosynth.hierarchy.kernels.blocks import BIAS_BITS, RULED_OUT
+from porosynth.hierarchy.maps import FULL, Map
+from porosynth.io.boxes import Boxed
 
 # Neighbours pull a cell towards their own phase, and the map must outweigh some of that. Odds are raised to
 # this power, and to as much more where the map is of measured fractions.
@@ -22,7 +24,7 @@ _IMPURITIES = tuple(1 - purity / FULL for purity in range(FULL + 1))
 # A map is met cell by cell if its cells are this many mean chords wide, or if it is sharp: if it has this
 # share of the variance of the pixels themselves. Any other map is met in the mean over this many chords.
 _WIDE, _SHARP, _LOOSE = 1, 0.25, 8
-_SMALLEST_TILE = 8
+_SMALLEST_LOT = 8
 
 
 class SoftData:
@@ -30,11 +32,12 @@ class SoftData:
 
     def __init__(self, chances: Map, pore: int, finest: Histogram) -> None:
         self.map, fractions = chances, finest.cells / finest.cells.sum()
+        channels = chances.values.shape[0]
         # By channel and value, its part in each phase's probability.
         shares = np.arange(FULL + 1)[:, None] / FULL
         own = np.eye(len(fractions))
         self._parts = own[:, None] * shares
-        if len(chances.values) == 1:
+        if channels == 1:
             others = (1 - own[pore]) * fractions / (1 - fractions[pore])
             self._parts = (own[pore] * shares + others * (1 - shares))[None]
 
@@ -44,16 +47,16 @@ class SoftData:
         cells = window.cells_of(np.arange(window.patterns))
         crossings = sum(int(counts @ (cells[:, 4] != cells[:, k])) for k in (5, 7)) / 2 / int(counts.sum())
         chord = 2 * min(fractions[pore], 1 - fractions[pore]) / max(crossings, 1e-6)
-        some = chances.values[pore if len(chances.values) > 1 else 0].ravel()
+        some = chances.values[pore if channels > 1 else 0, ...].ravel()
         some = some[:: 1 + len(some) // 1_000_003].astype(np.int64)
         mean, square = (int(each.sum()) / len(some) for each in (some, some * some))
         is_sharp = square - mean * mean >= _SHARP * mean * (FULL - mean)
         self._is_measured = is_sharp and min(chances.factors) > 1
-        self.tile = tuple(
-            max(_SMALLEST_TILE, side if is_sharp or side >= _WIDE * chord else round(_LOOSE * chord))
+        self.lot = tuple(
+            max(_SMALLEST_LOT, side if is_sharp or side >= _WIDE * chord else round(_LOOSE * chord))
             for side in chances.factors
         )
-        self.chords_per_tile = min(self.tile) / chord
+        self.chords_per_lot = min(self.lot) / chord
 
     def fractions(self, values: NDArray[Any]) -> NDArray[np.float64]:
         """The phases' probabilities, along a last axis, from the channels' values along the first."""
@@ -64,12 +67,13 @@ class SoftData:
             )
         )
 
-    def biases(
-        self, blocks: NDArray[np.uint32], scale: int, padded: Shape, prior: NDArray[np.float64]
-    ) -> NDArray[np.int16]:
-        """As (block, cell, state): the map's log odds against the `prior`. Grey's are those of a mixture."""
-        values = self.map.read(cells_of(blocks), (1 << scale,) * len(padded), padded)
-        values = values.reshape(len(values), 1 << len(padded), -1).transpose(0, 2, 1).copy()
+    def with_values(self, values: Boxed) -> "SoftData":
+        other = copy(self)
+        other.map = self.map.with_values(values)
+        return other
+
+    def biases(self, values: NDArray[np.uint8], scale: int, prior: NDArray[np.float64]) -> NDArray[np.int16]:
+        """The log odds against the `prior` of the map's `values` (channel, ...). Grey's are a mixture's."""
         # A cell as large as a measured one is all one phase only if that is.
         power = STRENGTH + self._is_measured * MEASURED * min(1, (1 << scale) / min(self.map.factors))
         biases = np.empty((*values.shape[1:], len(prior) + bool(scale)), np.int16)

@@ -1,5 +1,6 @@
 """Checks on paths before work starts, and writing that leaves a whole file or none."""
 
+import json
 import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator
@@ -40,7 +41,7 @@ def check_output(
 ) -> None:
     """Refuse an output that would replace an input, or could not be written with `size` bytes."""
     with explained(path):
-        target = _target(path)
+        target = real_path(path)
         if target.is_dir():
             raise PorosynthError(
                 f"{path} is a folder. Name a file, such as {Path(path, 'out' + suffixes[0])}."
@@ -49,26 +50,37 @@ def check_output(
             raise PorosynthError(f"{path} is an input, and is never overwritten. Choose another output.")
         if Path(path).suffix.lower() not in suffixes:
             raise PorosynthError(f"the output {path} must end in {' or '.join(suffixes)}.")
-        if not target.parent.is_dir():
-            raise PorosynthError(f"{path} cannot be written: the folder {target.parent} does not exist.")
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
             raise PorosynthError(f"{path} cannot be written: it is read-only, or not a plain file.")
-        probe = _beside(target)
+    check_room(path, size)
+
+
+def check_room(path: PathLike, size: int) -> None:
+    """Refuse an output whose folder could not take `size` more bytes."""
+    with explained(path):
+        folder, probe = real_path(path).parent, beside(real_path(path))
+        if not folder.is_dir():
+            raise PorosynthError(f"{path} cannot be written: the folder {folder} does not exist.")
         probe.touch()
         probe.unlink()
-        if size and size > (free := shutil.disk_usage(target.parent).free):
+        if size and size > (free := shutil.disk_usage(folder).free):
             raise PorosynthError(
                 f"{path} needs about {readable_size(size)}, and its disk has {readable_size(free)} free.\n"
                 "Make room, choose another folder, or ask for a smaller size."
             )
 
 
+def write_json(path: PathLike, value: object, part_of: PathLike | None = None) -> None:
+    with whole_file(path, part_of) as file:
+        file.write(json.dumps(value, indent=1).encode() + b"\n")
+
+
 @contextmanager
-def whole_file(path: PathLike) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only if the block ends well."""
-    with explained(path):
-        target = _target(path)
-        partial = _beside(target)
+def whole_file(path: PathLike, part_of: PathLike | None = None) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only if the block ends well. Errors name what it is `part_of`."""
+    with explained(part_of or path):
+        target = real_path(path)
+        partial = beside(target)
         try:
             with partial.open("xb") as file:
                 yield file
@@ -82,10 +94,12 @@ def whole_file(path: PathLike) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def growing_file(path: PathLike) -> Iterator[Callable[[str], None]]:
-    """A function that adds a line to a new file at once, so that others can follow it as it grows."""
+def growing_file(path: PathLike, kept: int = 0) -> Iterator[Callable[[str], None]]:
+    """A function that adds a line at once, so that others can follow the file. `kept` bytes of it stay."""
     with explained(path):
-        file = Path(path).open("wb", buffering=0)  # noqa: SIM115
+        file = Path(path).open("ab" if kept else "wb", buffering=0)  # noqa: SIM115
+        if 0 < kept < file.tell():
+            file.truncate(kept)
 
     def append(line: str) -> None:
         with explained(path):
@@ -95,12 +109,12 @@ def growing_file(path: PathLike) -> Iterator[Callable[[str], None]]:
         yield append
 
 
-def _target(path: PathLike) -> Path:
+def real_path(path: PathLike) -> Path:
     """Where the bytes go: a link is written through, not replaced."""
     return Path(os.path.realpath(path))
 
 
-def _beside(target: Path) -> Path:
+def beside(target: Path) -> Path:
     return target.with_name(f".porosynth-{os.urandom(6).hex()}.partial")
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.errors import PorosynthError
+from porosynth.io.boxes import bands
 from porosynth.io.tiff_reader import Image
 
 log = logging.getLogger(__name__)
@@ -51,6 +52,12 @@ def numbered(pixels: NDArray[Any], labels: NDArray[Any]) -> NDArray[np.uint8]:
     for phase, label in enumerate(labels.tolist()[1:], start=1):
         phases += (pixels == label) * np.uint8(phase)
     return phases
+
+
+def label_counts(pixels: NDArray[Any], labels: NDArray[Any]) -> list[int]:
+    parts = list(bands(pixels, 1 << 20))
+    counts = [sum(int(np.count_nonzero(part == label)) for part in parts) for label in labels[1:]]
+    return [pixels.size - sum(counts), *counts]
 
 
 def pore_among(labels: NDArray[Any], pore: float | None) -> int:

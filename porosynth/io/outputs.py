@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from porosynth.backends.machine import granted_cpus
 from porosynth.errors import PorosynthError
-from porosynth.io import tiff_writer, voxel_files
+from porosynth.io import tiff_writer, voxel_files, zarr_store
 from porosynth.io.arrays import as_image, as_pixel_size, as_slice_spacing
 from porosynth.io.files import PathLike, check_output
 from porosynth.io.pixel_size import PixelSize
 
 _METAIMAGE = (".mhd", ".raw")
-SUFFIXES = (*tiff_writer.SUFFIXES, *_METAIMAGE, ".vti", ".npy")
+SUFFIXES = (*tiff_writer.SUFFIXES, *_METAIMAGE, ".vti", ".npy", zarr_store.SUFFIX)
 
 
 def write_image(
@@ -32,7 +32,7 @@ def write_image(
     ----------
     path : str or path-like
         Ends in ``.tif`` or ``.tiff`` for a compressed TIFF, ``.raw`` or ``.mhd`` for raw data and its
-        MetaImage header, ``.vti`` for a VTK image, or ``.npy``.
+        MetaImage header, ``.vti`` for a VTK image, ``.npy``, or ``.zarr`` for OME-Zarr.
     image : array
         A NumPy or CuPy array of shape (rows, columns) or (slices, rows, columns).
     pixel_size : PixelSize or (height, width, unit), optional
@@ -60,28 +60,39 @@ def check_image_output(
     shape: tuple[int, ...],
     dtype: np.dtype[Any],
     packed: float = 0,
+    more: int = 0,
 ) -> None:
-    """`packed` is about the bytes that a pixel takes in a compressed file."""
+    """`packed` is about the bytes that a pixel takes in a compressed file. The disk needs `more` too."""
     suffix, inputs = Path(path).suffix.lower(), list(inputs)
+    if suffix == zarr_store.SUFFIX:
+        zarr_store.check_store_output(path, inputs, round(prod(shape) * packed))
+        return
     each = packed if suffix in tiff_writer.SUFFIXES else voxel_files.stored_type(dtype).itemsize
     for file in voxel_files.metaimage_paths(path) if suffix in _METAIMAGE else [path]:
-        check_output(file, SUFFIXES, inputs=inputs, size=round(prod(shape) * each))
+        check_output(file, SUFFIXES, inputs=inputs, size=round(prod(shape) * each) + more)
 
 
 def write_output(
     path: PathLike,
-    pixels: NDArray[Any],
+    pixels: Any,
     pixel_size: PixelSize | None,
     fields: Mapping[str, object],
     *,
     threads: int,
     spacing: float | None = None,
+    shown: tuple[Any, Any] | None = None,
 ) -> None:
-    """`spacing` is that of a stack's slices, and `fields` go where the format has a place for them."""
+    """`spacing` is that of a stack's slices, and `fields` go where the format has a place for them.
+
+    `pixels` may be any `Boxed` array, if its lowest and highest label are given as `shown`.
+    """
     suffix, (height, width, unit) = Path(path).suffix.lower(), pixel_size or (1.0, 1.0, "")
-    if suffix in tiff_writer.SUFFIXES:
-        depth = {"spacing": spacing or width} if pixel_size and pixels.ndim == 3 else {}
-        tiff_writer.write_tiff(path, pixels, pixel_size, {**depth, **fields}, threads=threads)
+    shown = shown or (pixels.min(), pixels.max())
+    if suffix == zarr_store.SUFFIX:
+        zarr_store.write_zarr(path, pixels, shown, pixel_size, spacing, fields)
+    elif suffix in tiff_writer.SUFFIXES:
+        depth = {"spacing": spacing or width} if pixel_size and len(pixels.shape) == 3 else {}
+        tiff_writer.write_tiff(path, pixels, pixel_size, {**depth, **fields}, threads=threads, shown=shown)
     elif suffix == ".npy":
         voxel_files.write_numpy(path, pixels)
     else:

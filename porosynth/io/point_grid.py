@@ -23,8 +23,8 @@ class Grid(NamedTuple):
     spacing: tuple[float, ...]
 
 
-def place_points(path: PathLike, points: Points, grid: Grid) -> tuple[NDArray[np.bool_], NDArray[Any]]:
-    """Which cells hold a point, and their classes in reading order."""
+def place_points(path: PathLike, points: Points, grid: Grid) -> tuple[NDArray[np.int64], NDArray[Any]]:
+    """The cells that hold a point, by their numbers in reading order, and their classes."""
     cells = np.zeros(len(points.classes), np.int64)
     for axis, side, origin, spacing in reversed(
         list(zip("xyz", (*grid.sides[::-1], 1), *grid[1:], strict=False))
@@ -61,9 +61,7 @@ def place_points(path: PathLike, points: Points, grid: Grid) -> tuple[NDArray[np
             "Keep one, or use smaller cells.",
         )
     faults.raise_any()
-    known = np.zeros(grid.sides, np.bool_)
-    known.flat[distinct] = True
-    return known, points.classes[first]
+    return distinct, points.classes[first]
 
 
 def shown_class(value: Any) -> str:

@@ -31,27 +31,6 @@ class Image(NamedTuple):
     slice_spacing: float | None = None
 
 
-def read_image(path: PathLike) -> NDArray[Any]:
-    """Read a TIFF as an array of its stored values.
-
-    Parameters
-    ----------
-    path : str or path-like
-        One image, or a stack. A colour image must be grey in fact.
-
-    Returns
-    -------
-    ndarray
-        Of shape (rows, columns), or (slices, rows, columns) for a stack.
-
-    Raises
-    ------
-    PorosynthError
-        If the file is missing, damaged or no TIFF.
-    """
-    return read_tiff(path).pixels
-
-
 def read_tiff(path: PathLike) -> Image:
     with open_tiff(path) as tiff:
         # Pages that were saved one by one are each a series. Thumbnails are not part of the image.

@@ -1,11 +1,13 @@
 """Writes an image as a compressed TIFF that ImageJ and tifffile open."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from math import prod
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from porosynth.io.boxes import Boxed, bands, tiles_of
 from porosynth.io.files import PathLike, whole_file
 from porosynth.io.pixel_size import PixelSize
 from porosynth.io.tiff_metadata import tags_for
@@ -15,35 +17,55 @@ SUFFIXES = (".tif", ".tiff")
 # Plain TIFF has 32-bit offsets. The margin is for tags, and for data that compression enlarges.
 BIGTIFF_BYTES = 2**32 - 2**26
 
-_STRIP_BYTES = 1 << 19
+_STRIP_BYTES, _TILE = 1 << 19, 512
 
 
 def write_tiff(
     path: PathLike,
-    pixels: NDArray[Any],
+    pixels: Any,
     pixel_size: PixelSize | None,
     fields: Mapping[str, object],
     *,
     threads: int,
+    shown: tuple[Any, Any] | None = None,
 ) -> None:
+    """A `Boxed` image that is not in memory becomes a tiled BigTIFF, and needs the range that is `shown`."""
     import tifffile
 
-    stack = {"images": len(pixels), "slices": len(pixels)} if pixels.ndim == 3 else {}
+    shape, itemsize = pixels.shape, pixels.dtype.itemsize
+    stack = {"images": shape[0], "slices": shape[0]} if len(shape) == 3 else {}
     # ImageJ shows this range from black to white. Without it, labels 0 and 1 would both look black.
-    shown = {} if pixels.dtype == np.bool_ else {"min": pixels.min(), "max": pixels.max()}
+    shown = shown or (pixels.min(), pixels.max())
+    ends = {} if pixels.dtype == np.bool_ else {"min": shown[0], "max": shown[1]}
     # ImageJ opens no compressed image of one bit a pixel.
     compression: dict[str, Any] = (
         {} if pixels.dtype == np.bool_ else {"compression": "zlib", "compressionargs": {"level": 1}}
     )
+    layout: dict[str, Any] = {
+        "data": pixels,
+        "bigtiff": prod(shape) * itemsize > BIGTIFF_BYTES,
+        "rowsperstrip": max(1, _STRIP_BYTES // (shape[-1] * itemsize)),
+    }
+    if not isinstance(pixels, np.ndarray):
+        layout = {"data": _tiles(pixels), "shape": shape, "dtype": pixels.dtype, "tile": (_TILE, _TILE)}
+        layout |= {"bigtiff": True, "buffersize": 1 << 24}
     with whole_file(path) as file:
         tifffile.imwrite(
             file,
-            pixels,
-            bigtiff=pixels.nbytes > BIGTIFF_BYTES,
+            **layout,
             photometric="minisblack",
-            rowsperstrip=max(1, _STRIP_BYTES // (pixels.shape[-1] * pixels.itemsize)),
             software="porosynth",
             maxworkers=threads,
             **compression,
-            **tags_for(pixel_size, {**stack, **shown, **fields}),
+            **tags_for(pixel_size, {**stack, **ends, **fields}),
         )
+
+
+def _tiles(pixels: Boxed) -> Iterator[NDArray[Any]]:
+    """In the file's order."""
+    parts = (
+        (plane for band in bands(pixels) for plane in band)
+        if len(pixels.shape) == 3
+        else (pixels[box] for box in tiles_of(pixels.shape, (_TILE, 32 * _TILE)))
+    )
+    return (part[box] for part in parts for box in tiles_of(part.shape, (_TILE, _TILE)))

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Mapping
+from math import prod
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from porosynth.errors import PorosynthError
+from porosynth.io.boxes import Boxed, bands
 from porosynth.io.files import PathLike, whole_file
 
 # The sides of a voxel along x, y and z.
@@ -29,21 +30,19 @@ def metaimage_paths(path: PathLike) -> tuple[Path, Path]:
     return header, data
 
 
-def write_metaimage(
-    path: PathLike, pixels: NDArray[Any], spacing: Spacing, fields: Mapping[str, object]
-) -> None:
+def write_metaimage(path: PathLike, pixels: Boxed, spacing: Spacing, fields: Mapping[str, object]) -> None:
     (header, data), dtype = metaimage_paths(path), stored_type(pixels.dtype)
     integer = "U" * (dtype.kind == "u") + _META_INTEGERS[dtype.itemsize]
     # Readers take LIST for a keyword, and drop what follows the equals sign up to the name's first letter.
     is_plain = data.name[0].isalnum() and not data.name.startswith("LIST")
     lines = {
         "ObjectType": "Image",
-        "NDims": pixels.ndim,
+        "NDims": len(pixels.shape),
         "Comment": _as_text(fields),
         "BinaryData": True,
         "BinaryDataByteOrderMSB": False,
         "DimSize": " ".join(map(str, pixels.shape[::-1])),
-        "ElementSpacing": " ".join(map(str, spacing[: pixels.ndim])),
+        "ElementSpacing": " ".join(map(str, spacing[: len(pixels.shape)])),
         "ElementType": "MET_"
         + (integer if dtype.kind != "f" else "FLOAT" if dtype.itemsize == 4 else "DOUBLE"),
         "ElementDataFile": data.name if is_plain else f"./{data.name}",
@@ -53,10 +52,10 @@ def write_metaimage(
         text.write("".join(f"{key} = {value}\n" for key, value in lines.items()).encode())
         text.flush()
         with whole_file(data) as file:
-            _write_values(file, pixels)
+            _write_values(file, pixels, dtype)
 
 
-def write_vtk(path: PathLike, pixels: NDArray[Any], spacing: Spacing, fields: Mapping[str, object]) -> None:
+def write_vtk(path: PathLike, pixels: Boxed, spacing: Spacing, fields: Mapping[str, object]) -> None:
     """A voxel is a cell, so that ParaView neither interpolates labels nor loses a layer."""
     dtype, extent = stored_type(pixels.dtype), " ".join(f"0 {side}" for side in (0, *pixels.shape)[:-4:-1])
     kind = f"{_VTK_KINDS[dtype.kind]}{8 * dtype.itemsize}"
@@ -71,14 +70,16 @@ def write_vtk(path: PathLike, pixels: NDArray[Any], spacing: Spacing, fields: Ma
         '<AppendedData encoding="raw">_',
     ]
     with whole_file(path) as file:
-        file.write("\n".join(lines).encode() + (pixels.size * dtype.itemsize).to_bytes(8, "little"))
-        _write_values(file, pixels)
+        file.write("\n".join(lines).encode() + (prod(pixels.shape) * dtype.itemsize).to_bytes(8, "little"))
+        _write_values(file, pixels, dtype)
         file.write(b"\n</AppendedData></VTKFile>\n")
 
 
-def write_numpy(path: PathLike, pixels: NDArray[Any]) -> None:
+def write_numpy(path: PathLike, pixels: Boxed) -> None:
     with whole_file(path) as file:
-        np.save(file, pixels, allow_pickle=False)
+        header = {"descr": pixels.dtype.str, "fortran_order": False, "shape": pixels.shape}
+        np.lib.format.write_array_header_1_0(file, header)
+        _write_values(file, pixels, pixels.dtype)
 
 
 def stored_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
@@ -86,9 +87,9 @@ def stored_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype({"bool": "u1", "float16": "f4"}.get(dtype.name, dtype.name)).newbyteorder("<")
 
 
-def _write_values(file: BinaryIO, pixels: NDArray[Any]) -> None:
-    for band in np.array_split(pixels, min(len(pixels), 1 + (pixels.size >> 22))):
-        file.write(np.ascontiguousarray(band, stored_type(pixels.dtype)).data)
+def _write_values(file: BinaryIO, pixels: Boxed, dtype: np.dtype[Any]) -> None:
+    for band in bands(pixels):
+        file.write(np.ascontiguousarray(band, dtype).data)
 
 
 def _as_text(fields: Mapping[str, object]) -> str:

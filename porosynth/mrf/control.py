@@ -55,11 +55,11 @@ class FractionControl:
         self._gain, self._integral_gain = _PATH_GAINS if sequential else _SWEEP_GAINS
         self.active = strength > 0
         self.bias: Floats = np.where((targets == 0) & self.active, -np.inf, 0.0)
-        self._integral = self.bias.copy()
+        self.integral = self.bias.copy()
         # S = 1 gives the gains as they stand, and no S more than doubles them.
         self._strength = 2 * (strength / (1 + strength))
 
     def correct(self, measured: Floats, targets: Floats) -> None:
         error = self._strength * np.clip(1 - measured / np.maximum(targets, 1e-12), -1, 1)
-        self._integral += self._integral_gain * error
-        self.bias = self._integral + self._gain * error
+        self.integral += self._integral_gain * error
+        self.bias = self.integral + self._gain * error

@@ -1,6 +1,6 @@
 """The coloured parallel Gibbs sampler for random fields."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -36,15 +36,24 @@ def chain_kernels(lattice: Lattice, terms: Terms) -> list[Variant]:
 
 
 class Chain:
-    """A grid on a backend. It starts as facies 0, apart from the hard data."""
+    """A grid on a backend. It starts from a saved `state`, or as facies 0 apart from the hard data."""
 
     def __init__(
-        self, lattice: Lattice, hard: HardData | None, *, seed: int, realization: int, backend: Backend
+        self,
+        lattice: Lattice,
+        hard: HardData | None,
+        *,
+        seed: int,
+        realization: int,
+        backend: Backend,
+        state: Mapping[str, Any] | None = None,
     ) -> None:
-        self.lattice, self.sweeps = lattice, 0
+        self.lattice, self.sweeps = lattice, int(state["sweeps"]) if state else 0
         self._backend, self._stream = backend, {"seed": seed, "realization": realization}
         self._colours, self._planes = lattice.colours(), lattice.planes()
-        if hard is None and lattice.periodic:
+        if state:
+            cells = backend.upload(lattice.spread(state["grid"]))
+        elif hard is None and lattice.periodic:
             cells = backend.zeros((lattice.length,), np.uint8)
         else:
             cells = backend.upload(lattice.spread(hard.facies if hard else np.zeros(lattice.shape, np.uint8)))
@@ -62,6 +71,9 @@ class Chain:
         self.use(independent_cells(np.zeros(len(fractions))))
         with np.errstate(divide="ignore"):
             self.sweep(bias=np.log(fractions))
+
+    def state(self) -> dict[str, Any]:
+        return {"grid": self.grid(), "sweeps": self.sweeps}
 
     def use(self, terms: Terms) -> None:
         """Sweep with these terms from now on. Their lags must be among the lattice's."""

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from porosynth.backends.base import Backend
 from porosynth.backends.kernel import Variant
+from porosynth.io.checkpoints import Checkpoints
 from porosynth.mrf.control import Annealing, FractionControl, temperature_at
 from porosynth.mrf.factors import factors_on
 from porosynth.mrf.field import Floats, Potentials
@@ -19,6 +20,7 @@ from porosynth.mrf.neighbourhood import Shape
 from porosynth.mrf.observed import HardData
 from porosynth.mrf.sequential import Walk, walk_kernel
 from porosynth.mrf.terms import pack
+from porosynth.progress import Progress
 
 # A sequential path is walked in this many stretches, with the fractions corrected between them.
 _STRETCHES = 256
@@ -50,7 +52,6 @@ class State(Protocol):
 
 # Is called after each iteration, with its number.
 Observer: TypeAlias = Callable[[int, State], None]
-Progress: TypeAlias = Callable[[float], None]
 
 
 class Simulation:
@@ -84,6 +85,7 @@ class Simulation:
         backend: Backend,
         observe: Observer | None = None,
         progress: Progress | None = None,
+        checkpoints: Checkpoints | None = None,
     ) -> NDArray[np.uint8]:
         settings = self.settings
         observe, progress = observe or (lambda iteration, state: None), progress or (lambda share: None)
@@ -106,15 +108,22 @@ class Simulation:
             observe(1, walk)
             return walk.grid()
 
-        chain = Chain(self.lattice, self.hard, seed=seed, realization=realization, backend=backend)
-        if settings.random_start:
+        checkpoints = checkpoints or Checkpoints()
+        saved = checkpoints.take()
+        chain = Chain(
+            self.lattice, self.hard, seed=seed, realization=realization, backend=backend, state=saved
+        )
+        if saved:
+            control.integral = saved["integral"]
+        elif settings.random_start:
             chain.scatter(settings.fractions)
         chain.use(self.terms)
-        for done in range(settings.iterations):
+        for done in range(chain.sweeps - settings.random_start, settings.iterations):
             if control.active:
                 control.correct(chain.fractions(), settings.fractions)
             chain.sweep(temperature_at(settings.annealing, done), control.bias, shuffled=settings.random_path)
             observe(done + 1, chain)
+            checkpoints.offer(lambda: chain.state() | {"integral": control.integral})
             progress((done + 1) / settings.iterations)
         return chain.grid()
 

@@ -5,8 +5,8 @@ import pytest
 
 import porosynth
 from porosynth import PorosynthError
+from porosynth.hierarchy.brief import Brief
 from porosynth.hierarchy.budget import working_bytes
-from porosynth.hierarchy.zones import Brief
 
 
 @pytest.mark.parametrize(

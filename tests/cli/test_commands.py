@@ -130,7 +130,7 @@ def test_help_shows_examples(command):
         ("sample absent.npz --size 8", "absent.npz does not exist"),
         ("sample image.tif --size 8", "not a porosynth model"),
         ("sample --size 0", "size is 0"),
-        ("sample --size 10000000", "TB of memory"),
+        ("sample --size 10000000", "TB, and its disk has"),
         ("sample --size 8192 -o image.tif/a.tif", "cannot be written"),
         ("sample --size 8192 --backend cuda", "cuda backend cannot run"),
         ("info cut.tif", "cut.tif is truncated"),

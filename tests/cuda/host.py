@@ -26,6 +26,9 @@ class DeviceArray:
     def view(self, dtype):
         return DeviceArray(self.memory.view(dtype))
 
+    def take(self, indices, axis):
+        return DeviceArray(self.memory.take(indices.memory, axis))
+
     def __getitem__(self, index):
         return DeviceArray(self.memory[index])
 

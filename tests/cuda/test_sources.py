@@ -8,12 +8,12 @@ import pytest
 import porosynth
 from porosynth.backends.philox import philox
 from porosynth.backends.sources import FOLDER
+from porosynth.hierarchy.brief import Brief
 from porosynth.hierarchy.budget import kernels_for
 from porosynth.hierarchy.kernels.draft import draft
 from porosynth.hierarchy.kernels.gibbs import gibbs
+from porosynth.hierarchy.kernels.lots import charge, price_lots
 from porosynth.hierarchy.kernels.moves import accept_draft, dissolve
-from porosynth.hierarchy.kernels.tiles import charge, price_tiles
-from porosynth.hierarchy.zones import Brief
 from porosynth.mrf.kernels.mesh import mesh_gibbs
 from tests.cuda.nvrtc import compile_variant
 from tests.hierarchy.plain import LAYOUTS
@@ -29,7 +29,7 @@ USED = [
 # A volume of eight phases needs the most registers.
 USED.append([kernel.variant(**each.constants) for kernel in (gibbs, draft, accept_draft) for each in LAYOUTS])
 USED.append([dissolve.variant(**each.constants) for each in LAYOUTS[:2]])
-USED.append([kernel.variant(**each.constants) for kernel in (charge, price_tiles) for each in LAYOUTS[1::4]])
+USED.append([kernel.variant(**each.constants) for kernel in (charge, price_lots) for each in LAYOUTS[1::4]])
 VARIANTS = list(
     dict.fromkeys([philox.variant(), mesh_gibbs.variant(), *(variant for used in USED for variant in used)])
 )

@@ -9,7 +9,8 @@ from scipy.stats import chisquare
 
 from porosynth.backends.numpy import NumpyBackend
 from porosynth.hierarchy.draft import network as tables
-from porosynth.hierarchy.kernels.blocks import Layout
+from porosynth.hierarchy.grid import whole
+from porosynth.hierarchy.kernels.blocks import Layout, axis_table
 from porosynth.hierarchy.kernels.draft import draft
 from porosynth.hierarchy.kernels.moves import accept_draft, dissolve, dissolving_table
 from tests.hierarchy import plain
@@ -56,6 +57,7 @@ def propose(backend, cells, free, network, layout, undrawn=0, seed=1, biases=Non
         free=backend.upload(free.astype(np.uint32)),
         **plain.biased(backend, biases),
         **plain.on_grid(backend, cells, layout)[1],
+        places=backend.upload(axis_table(whole([side // 2 for side in cells.shape]))),
         sums=backend.upload(tables.first_table(network, layout)),
         hidden=backend.upload(tables.hidden_table(network, layout)),
         output=backend.upload(tables.output_table(network, layout, absent=absent)),

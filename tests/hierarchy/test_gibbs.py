@@ -8,7 +8,8 @@ from scipy.stats import chisquare
 
 from porosynth.backends.boltzmann import BARRED, boltzmann_weight, draw_state
 from porosynth.backends.numpy import NumpyBackend
-from porosynth.hierarchy.kernels.blocks import Layout
+from porosynth.hierarchy.grid import whole
+from porosynth.hierarchy.kernels.blocks import Layout, axis_table
 from porosynth.hierarchy.kernels.gibbs import gibbs
 from tests.hierarchy import plain
 
@@ -27,6 +28,7 @@ def run(backend, cells, colours, energies, layout, sweeps, counted=None, seed=5,
             free=free,
             **plain.biased(backend, None if biases is None else np.tile(biases, (len(free), 1, 1))),
             **grid | region,
+            places=backend.upload(axis_table(whole(blocks.shape))),
             energies=energies,
             counts=counts,
             shards=3,

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import chisquare
 
-from porosynth.hierarchy.grid import Grid, all_grey, free_blocks, paint, refine
+from porosynth.hierarchy.grid import Grid, all_grey, free_blocks, paint, refine, whole
 from porosynth.hierarchy.histogram import Histogram
 from porosynth.hierarchy.kernels.blocks import Layout, runs
 from porosynth.hierarchy.kernels.scans import EVERY_ZONE, count
@@ -41,7 +41,8 @@ def test_refining_inverts_coarsening_and_lists_the_grey_parents(backend, layout,
 @pytest.mark.parametrize("layout", plain.LAYOUTS[:-1], ids=str)
 def test_a_grey_parents_children_start_uniform(backend, layout):
     scale, shape = 1 + layout.states - layout.phases, (512, 512) if layout.axes == 2 else (256, 256, 256)
-    blocks = refine(all_grey(shape, scale, layout, backend), seed=1, backend=backend).blocks
+    places = whole([side // (2 << scale) for side in shape])
+    blocks = refine(all_grey(places, scale, layout, backend), seed=1, backend=backend).blocks
     _, seen = np.unique(backend.download(blocks), return_counts=True)
     assert len(seen) == layout.states ** (2**layout.axes) - layout.phases
     assert chisquare(seen).pvalue > 1e-3

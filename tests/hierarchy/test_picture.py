@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import porosynth
+from porosynth.hierarchy.brief import Brief
 from porosynth.hierarchy.picture import Recorder
 from porosynth.hierarchy.sampling import synthesise
-from porosynth.hierarchy.zones import Brief
 from tests.hierarchy import plain
 from tests.materials import ROOT
 

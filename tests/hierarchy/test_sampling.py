@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from skimage.measure import euler_number, label
 
 import porosynth
+from porosynth.hierarchy.brief import Brief
 from porosynth.hierarchy.sampling import synthesise
-from porosynth.hierarchy.zones import Brief
 from tests.materials import blobs, interface_density
 
 

@@ -10,24 +10,17 @@ from scipy import ndimage
 import porosynth
 from porosynth import PorosynthError
 from porosynth.api.briefing import Wishes, brief_for
+from porosynth.hierarchy.grid import whole
 from porosynth.hierarchy.hard import UNKNOWN, HardData
 from porosynth.hierarchy.kernels.blocks import RULED_OUT
 from porosynth.hierarchy.maps import Map
 from porosynth.hierarchy.model import histograms_of
 from porosynth.hierarchy.retargeting import retargeted
 from porosynth.hierarchy.sampling import synthesise
-from tests.materials import ROOT, blobs, grains, interface_density
+from tests.materials import ROOT, blobs, grains, interface_density, stored, thinned
 
 REAL = blobs((256, 256), seed=5)
 RAMP = np.linspace(0, 1, 512)[None]
-
-
-def stored(name):
-    return porosynth.load(ROOT / f"tests/data/{name}.npz")
-
-
-def thinned(image, share, seed=0):
-    return np.ma.array(image, mask=np.random.default_rng(seed).random(image.shape) >= share)
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +71,8 @@ def test_an_ancestor_may_have_just_the_states_that_its_known_pixels_allow(shape,
     rng, side = np.random.default_rng(seed), 2**scale
     pixels = np.where(rng.random(shape) < seed / 70, grains(shape, 3, 1.5), UNKNOWN).astype(np.uint8)
     blocks = np.argwhere(np.ones((3,) * len(shape))).astype(np.uint32)
-    biases = HardData(pixels, 3).biases(blocks, scale, np.full(3, 1 / 3))
+    hard = HardData(pixels, 3)
+    biases = hard.biases(hard.read(whole((6,) * len(shape)), scale), blocks, scale, np.full(3, 1 / 3))
     padded = np.pad(pixels, [(0, 6 * side)] * len(shape), constant_values=UNKNOWN)
     for block, cells in zip(blocks, biases, strict=True):
         for child, found in zip(np.ndindex((2,) * len(shape)), cells, strict=True):
@@ -191,9 +185,9 @@ def test_soft_data_of_three_phases_in_each_form(folder):
 
 def test_a_map_is_averaged_interpolated_and_continued_from_its_nearer_end():
     values = Map(np.uint8([[[0, 40, 80, 120]]]), (1, 4), (1, 16))
-    assert values.over((1, 2), (1, 8)).tolist() == [[[20, 100]]]
-    assert values.means((1, 3), (1, 6)).tolist() == [[[80 / 6, 400 / 6, 120]]]
-    found = values.read(np.indices((1, 12), sparse=True), (1, 2), (1, 24))
+    assert values.over(whole((1, 2)), (1, 8)).tolist() == [[[20, 100]]]
+    assert values.means(whole((1, 3)), (1, 6)).tolist() == [[[80 / 6, 400 / 6, 120]]]
+    found = values.read(whole((1, 12)), (1, 2), (1, 24)).dense()
     assert found.tolist() == [[[0, 10, 30, 50, 70, 90, 110, 120, 120, 120, 0, 0]]]
 
 

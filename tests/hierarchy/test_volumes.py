@@ -8,13 +8,13 @@ from scipy import ndimage
 from skimage.measure import euler_number
 
 import porosynth
+from porosynth.hierarchy.brief import Brief
 from porosynth.hierarchy.correlations import UNKNOWN, learn_correlations
 from porosynth.hierarchy.kernels.steer import euler_eighths
 from porosynth.hierarchy.kernels.windows import Window
 from porosynth.hierarchy.model import as_volume, histograms_of
 from porosynth.hierarchy.sampling import synthesise
 from porosynth.hierarchy.tilting import tilted_table
-from porosynth.hierarchy.zones import Brief
 from tests.hierarchy import plain
 from tests.materials import ROOT, blobs, grains, interface_density
 

@@ -1,5 +1,6 @@
 """How one scale is stored. The twin of ``kernels/blocks.h``, which defines the terms."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from math import prod
 from typing import Any, Self
@@ -111,6 +112,19 @@ def patches(blocks: NDArray[Any], corners: NDArray[np.int64], side: int, layout:
     steps = np.indices((side,) * layout.axes, sparse=True)
     index = (corner + step[..., None] for corner, step in zip(corners, steps, strict=True))
     return layout.unpack(blocks[tuple(i % n for i, n in zip(index, blocks.shape, strict=True))])
+
+
+def axis_table(entries: Sequence[NDArray[Any]]) -> NDArray[np.uint32]:
+    """The entries along each axis in turn, as ``looked_up`` reads them. An image has one for its z."""
+    return np.concatenate(
+        [np.zeros_like(entries[0], shape=(3 - len(entries), *entries[0].shape[1:])), *entries]
+    ).astype(np.uint32)
+
+
+def looked_up(table: NDArray[np.uint32], shape: Shape, places: NDArray[Any]) -> NDArray[np.int64]:
+    """For `places` (axis, block) in a grid of this shape."""
+    starts = np.cumsum([3 - len(shape), *shape[:-1]])
+    return np.asarray(table[starts[:, None] + places], np.int64)
 
 
 def random_children(places: NDArray[np.int64], sweep: int, scale: int, seed: int) -> NDArray[np.int64]:

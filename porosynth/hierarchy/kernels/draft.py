@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from porosynth.backends.boltzmann import BARRED, ENERGY_BITS, boltzmann_weight, draw_state
 from porosynth.backends.kernel import I64, U32, U64, I16Array, I32Array, Kernel, U8Array, U32Array, U64Array
-from porosynth.hierarchy.kernels.blocks import BATCH, Layout, bias_energies, random_children
+from porosynth.hierarchy.kernels.blocks import BATCH, Layout, bias_energies, looked_up, random_children
 
 UNITS = 64
 PAIRS = UNITS // 2
@@ -46,6 +46,7 @@ def draft(
     depth: I64,
     height: I64,
     width: I64,
+    places: U32Array,
     sums: U32Array,
     hidden: I32Array,
     output: I32Array,
@@ -60,20 +61,20 @@ def draft(
     layout = Layout(**constants)
     grid, draw = blocks.view(layout.dtype), _draw_whole if draws_whole_blocks(layout) else _draw_cells
     for start in range(0, items, BATCH):
-        places = free[start : start + BATCH].astype(np.int64)
-        packed = np.zeros((len(places), PAIRS), np.uint32)
+        own = free[start : start + BATCH].astype(np.int64)
+        packed = np.zeros((len(own), PAIRS), np.uint32)
         for number, (tables, step) in enumerate(zip(sums, neighbours(layout.axes), strict=True)):
-            neighbour = grid[tuple(((places + step) % grid.shape).T)]
+            neighbour = grid[tuple(((own + step) % grid.shape).T)]
             values = bytes_of(neighbour)
             if undrawn >> number & 1:
                 values[layout.is_free(neighbour)] = UNDRAWN
             for table, value in zip(tables, values.T, strict=True):
                 packed += table[value]
         first = packed.view(np.uint16).astype(np.int64) - 0x8000
-        random = random_children(places.T, sweep, scale, seed)
-        extra = bias_energies(biases[start : start + len(places)]) if biased else None
+        random = random_children(looked_up(places, grid.shape, own.T), sweep, scale, seed)
+        extra = bias_energies(biases[start : start + len(own)]) if biased else None
         drawn, chances = draw(first, hidden, output, extra, random, layout)
-        proposals[start : start + len(places)] = drawn | chances << 32
+        proposals[start : start + len(own)] = drawn | chances << 32
 
 
 def _draw_whole(

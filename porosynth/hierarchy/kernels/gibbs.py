@@ -4,7 +4,7 @@ import numpy as np
 
 from porosynth.backends.boltzmann import BARRED, draw_state
 from porosynth.backends.kernel import I64, U32, U64, I16Array, I32Array, Kernel, U8Array, U32Array, U64Array
-from porosynth.hierarchy.kernels.blocks import BATCH, Layout, bias_energies, random_children
+from porosynth.hierarchy.kernels.blocks import BATCH, Layout, bias_energies, looked_up, random_children
 from porosynth.hierarchy.kernels.patches import Patches
 from porosynth.hierarchy.kernels.windows import windows_of
 
@@ -22,6 +22,7 @@ def gibbs(
     slices: I64,
     rows: I64,
     columns: I64,
+    places: U32Array,
     energies: I32Array,
     counts: U64Array,
     shards: I64,
@@ -39,7 +40,9 @@ def gibbs(
     for start in range(0, items, BATCH):
         patches = Patches(blocks.view(layout.dtype), free[start : start + BATCH], layout)
         own = patches.own
-        randoms = random_children(patches.places, sweep, scale, seed)
+        randoms = random_children(
+            looked_up(places, blocks.view(layout.dtype).shape, patches.places), sweep, scale, seed
+        )
         extra = bias_energies(biases[start : start + len(randoms[0])]) if biased else np.zeros_like(randoms)
         for child, random, bias in zip(layout.children, randoms, extra, strict=True):
             holding = [
@@ -47,15 +50,15 @@ def gibbs(
                 for window, bins in zip(windows, patches.bins, strict=True)
             ]
             energy = energies[-layout.states :, None] + bias
-            for window, bins, (places, digits) in zip(windows, holding, reach, strict=True):
-                bins -= digits[own[child]] * places
-                by_digit = [energies.take(bins + d * places).sum(axis=cells) for d in range(window.base)]
+            for window, bins, (values, digits) in zip(windows, holding, reach, strict=True):
+                bins -= digits[own[child]] * values
+                by_digit = [energies.take(bins + d * values).sum(axis=cells) for d in range(window.base)]
                 energy += np.array(by_digit)[digits]
             # A grey parent's children may not all be one phase (Campaigne 2012, Eq. 3.6).
             for phase in () if relaxed else range(layout.phases):
                 own[child] = phase
                 energy[phase] += BARRED * (own == phase).all(axis=cells)
             own[child] = draw_state(energy, random)
-            for bins, (places, digits) in zip(holding, reach, strict=True):
-                bins += digits[own[child]] * places
+            for bins, (values, digits) in zip(holding, reach, strict=True):
+                bins += digits[own[child]] * values
         patches.store(counts, (slices, rows, columns)[-layout.axes :], np.ones(own.shape[-1], np.bool_))

@@ -7,7 +7,7 @@ from math import prod
 import numpy as np
 
 from porosynth.backends.kernel import I64, U32, U64, Kernel, U8Array, U32Array, U64Array
-from porosynth.hierarchy.kernels.blocks import Layout, Shape, patches, random_children
+from porosynth.hierarchy.kernels.blocks import Layout, Shape, looked_up, patches, random_children
 from porosynth.hierarchy.kernels.windows import windows_of
 
 EVERY_ZONE = 256
@@ -26,6 +26,7 @@ def refine(
     depth: I64,
     height: I64,
     width: I64,
+    places: U32Array,
     blocks: U8Array,
     seed: U64,
     scale: U32,
@@ -41,9 +42,8 @@ def refine(
         grey = np.argwhere(cells == layout.grey).T
         grey[0] += 2 * top
         child = np.ravel_multi_index(tuple(grey % 2), (2,) * layout.axes)
-        digits = (
-            np.choose(child, random_children(grey // 2, 0, scale, seed)) * (options - layout.phases) >> 32
-        )
+        random = random_children(looked_up(places, above.shape, grey // 2), 0, scale, seed)
+        digits = np.choose(child, random) * (options - layout.phases) >> 32
         for phase in range(layout.phases):
             digits += digits >= phase * (options - 1) // (layout.states - 1)
         below[tuple(grey)] = layout.block_of(digits)

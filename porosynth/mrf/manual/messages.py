@@ -1,6 +1,7 @@
 """The manual's levels of messages, to the log file and to the screen (section 4.10)."""
 
 import logging
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
@@ -38,10 +39,14 @@ def backends_as_quiet_as(screen_level: int) -> Iterator[None]:
 
 
 @contextmanager
-def messages(outputs: Outputs) -> Iterator[Say]:
+def messages(outputs: Outputs, goes_on: bool = False) -> Iterator[Say]:
     """The screen is the ``porosynth`` logger. Whatever ends the block early is noted in the file."""
     with ExitStack() as stack:
-        append = stack.enter_context(growing_file(outputs.path(outputs.log))) if outputs.file_level else None
+        append = (
+            stack.enter_context(growing_file(outputs.path(outputs.log), sys.maxsize * goes_on))
+            if outputs.file_level
+            else None
+        )
 
         def say(level: Level, text: str) -> None:
             text = "".join(letter if letter.isprintable() else " " for letter in text)

@@ -71,11 +71,14 @@ class Outputs:
 
     @contextmanager
     def measurement_log(
-        self, names: Sequence[str], realization: int
+        self, names: Sequence[str], realization: int, kept: int = 0
     ) -> Iterator[Callable[[int, Floats], None]]:
-        """A function that appends one iteration's mean facies and fractions."""
-        with growing_file(self.path(self.measurements, realization)) as append:
-            append(" ".join(["# iteration mean_facies", *(re.sub(r"[^\w.-]", "_", name) for name in names)]))
+        """A function that appends one iteration's mean facies and fractions, to the bytes that are `kept`."""
+        with growing_file(self.path(self.measurements, realization), kept) as append:
+            if not kept:
+                append(
+                    " ".join(["# iteration mean_facies", *(re.sub(r"[^\w.-]", "_", name) for name in names)])
+                )
 
             def measure(iteration: int, fractions: Floats) -> None:
                 values = (fractions @ np.arange(len(fractions)), *fractions)

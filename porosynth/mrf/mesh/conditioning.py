@@ -26,7 +26,7 @@ class MeshChain:
         seed: int,
         backend: Backend,
     ) -> None:
-        self._backend, self._sweeps, classes = backend, 0, len(external)
+        self._backend, self.sweeps, classes = backend, 0, len(external)
         reach = np.abs(lags).max(axis=0)
         margins = np.column_stack([reach, reach])
         self._inside = tuple(map(slice, reach, reach + start.shape))
@@ -69,9 +69,9 @@ class MeshChain:
 
     def sweep(self) -> None:
         # Sweep 0's random numbers are those of the pass that made the start.
-        self._sweeps += 1
+        self.sweeps += 1
         for colour, items in enumerate(self._items):
-            self._launch(items, colour=colour, sweep=self._sweeps)
+            self._launch(items, colour=colour, sweep=self.sweeps)
 
     def grid(self) -> NDArray[np.uint8]:
         return np.array(self._backend.download(self._cells)[self._inside])

@@ -12,7 +12,7 @@ from porosynth.mrf.field import Floats
 from porosynth.mrf.mesh.model import STRONGEST_SUM, largest_sum
 from porosynth.mrf.neighbourhood import Lags
 from porosynth.mrf.observed import HardData
-from porosynth.mrf.simulation import Progress
+from porosynth.progress import Progress
 
 # Cells in all the examples together. A larger image is sampled, and each example counts for more.
 _MOST_CELLS = 1 << 25

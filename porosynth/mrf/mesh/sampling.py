@@ -8,13 +8,15 @@ from numpy.typing import NDArray
 
 from porosynth.backends.base import Backend
 from porosynth.backends.kernel import Variant
+from porosynth.io.checkpoints import Checkpoints
 from porosynth.mrf.field import Floats, RandomField, potentials_of
 from porosynth.mrf.kernels.mesh import mesh_gibbs
 from porosynth.mrf.mesh.conditioning import MeshChain
 from porosynth.mrf.mesh.model import MeshModel
 from porosynth.mrf.neighbourhood import Shape, three_axes
 from porosynth.mrf.observed import HardData, occurrences
-from porosynth.mrf.simulation import Progress, Settings, Simulation
+from porosynth.mrf.simulation import Settings, Simulation
+from porosynth.progress import Progress
 
 # In 1D, 2D and 3D. The first cells lack neighbours, so this many are drawn around the grid and cut off.
 _MARGINS = (1024, 48, 12)
@@ -63,9 +65,23 @@ class MeshSampler:
         sums = 8 * len(self._external) * prod(self._shape) if self._hard else 0
         return self._pass.working_bytes() + sums
 
-    def draw(self, *, effort: float, seed: int, backend: Backend, progress: Progress) -> NDArray[np.uint8]:
-        grid = self._pass.run(
-            seed=seed, realization=0, backend=backend, progress=None if self._hard else progress
+    def draw(
+        self,
+        *,
+        effort: float,
+        seed: int,
+        backend: Backend,
+        progress: Progress,
+        checkpoints: Checkpoints | None = None,
+    ) -> NDArray[np.uint8]:
+        checkpoints = checkpoints or Checkpoints()
+        saved = checkpoints.take()
+        grid = (
+            saved["grid"]
+            if saved
+            else self._pass.run(
+                seed=seed, realization=0, backend=backend, progress=None if self._hard else progress
+            )
         )
         if self._hard:
             chain = MeshChain(
@@ -77,8 +93,10 @@ class MeshSampler:
                 seed=seed,
                 backend=backend,
             )
-            for done in range(sweeps := math.ceil(self._sweeps * effort)):
+            chain.sweeps, sweeps = int(saved.get("sweeps", 0)), math.ceil(self._sweeps * effort)
+            for done in range(chain.sweeps, sweeps):
                 chain.sweep()
+                checkpoints.offer(lambda: {"grid": chain.grid(), "sweeps": chain.sweeps})
                 progress((done + 1) / sweeps)
             grid = chain.grid()
         return grid[self._inside]

@@ -20,7 +20,7 @@ from porosynth.mrf.pairs.field import LONGEST_LAG, PairField, blank_field
 from porosynth.mrf.pairs.moments import fitting_lattice, match_moments
 from porosynth.mrf.pairs.sampling import PairSampler
 from porosynth.mrf.pairs.transitions import transitions_along
-from porosynth.mrf.simulation import Progress
+from porosynth.progress import Progress
 
 KIND = "pairs"
 ESTIMATORS = ("moments", "chains")

@@ -17,7 +17,7 @@ from porosynth.mrf.pairs.chains import fit_chain, log_likelihood, stationary
 from porosynth.mrf.pairs.field import PairField, both_ways
 from porosynth.mrf.pairs.steering import PairChain, PairFeedback
 from porosynth.mrf.pairs.transitions import Transitions
-from porosynth.mrf.simulation import Progress
+from porosynth.progress import Progress
 
 # The periodic grid that the fit runs on has these sides in 1D, 2D and 3D. It has a quarter of the cells
 # if there are few pairs, whose own noise is then far larger than the grid's.

@@ -11,7 +11,7 @@ from porosynth.backends.base import Backend
 from porosynth.mrf.observed import HardData
 from porosynth.mrf.pairs.sampling import Cooling, PairSampler
 from porosynth.mrf.pairs.steering import PairChain
-from porosynth.mrf.simulation import Progress
+from porosynth.progress import Progress
 
 # Large bodies hardly move within one chain, so several short ones say more than one that is long. Each
 # cools quickly, settles, and then counts every second sweep.

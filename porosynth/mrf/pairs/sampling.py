@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.backends.base import Backend
 from porosynth.backends.kernel import Variant
+from porosynth.io.checkpoints import Checkpoints
 from porosynth.mrf.field import Floats
 from porosynth.mrf.gibbs import chain_kernels
 from porosynth.mrf.lattice import Lattice
@@ -16,7 +18,7 @@ from porosynth.mrf.neighbourhood import Shape
 from porosynth.mrf.observed import HardData
 from porosynth.mrf.pairs.field import PairField, both_ways, fits
 from porosynth.mrf.pairs.steering import PairChain, PairFeedback
-from porosynth.mrf.simulation import Progress
+from porosynth.progress import Progress
 
 # Sweeps at temperature 1, after the cooling.
 _SETTLING = 200
@@ -69,14 +71,30 @@ class PairSampler:
     def working_bytes(self) -> int:
         return 5 * self.lattice.length
 
-    def draw(self, *, effort: float, seed: int, backend: Backend, progress: Progress) -> NDArray[np.uint8]:
+    def draw(
+        self,
+        *,
+        effort: float,
+        seed: int,
+        backend: Backend,
+        progress: Progress,
+        checkpoints: Checkpoints | None = None,
+    ) -> NDArray[np.uint8]:
         temperatures = Cooling(half=Cooling().half * effort).to_sample(math.ceil(_SETTLING * effort))
-        for chain in self.sweeps(temperatures, seed=seed, realization=0, backend=backend):
+        for chain in self.sweeps(
+            temperatures, seed=seed, realization=0, backend=backend, checkpoints=checkpoints
+        ):
             progress(chain.sweeps / (len(temperatures) + 1))
         return chain.grid()
 
     def sweeps(
-        self, temperatures: list[float], *, seed: int, realization: int, backend: Backend
+        self,
+        temperatures: list[float],
+        *,
+        seed: int,
+        realization: int,
+        backend: Backend,
+        checkpoints: Checkpoints | None = None,
     ) -> Iterator[PairChain]:
         """The chain, at its random start and after each sweep.
 
@@ -85,21 +103,33 @@ class PairSampler:
         search for the most probable map, which ends below temperature 1.
         """
         field, fractions, states = self.field, self.fractions, self.lattice.states
+        checkpoints = checkpoints or Checkpoints()
+        saved = checkpoints.take()
         chain = PairChain(
-            self.lattice, field.lags, self._hard, seed=seed, realization=realization, backend=backend
+            self.lattice,
+            field.lags,
+            self._hard,
+            seed=seed,
+            realization=realization,
+            backend=backend,
+            state=saved,
         )
-        chain.scatter(fractions)
-        chain.use(field.terms(states))
+        if not saved:
+            chain.scatter(fractions)
+        chain.use(field._replace(potentials=field.potentials + saved.get("offset", 0)).terms(states))
         yield chain
+        left = list(enumerate(temperatures))[chain.sweeps - 1 :]
         if self._pairs is None or temperatures[-1] < 1:
-            for temperature in temperatures:
+            for _, temperature in left:
                 chain.sweep(temperature)
+                checkpoints.offer(chain.state)
                 yield chain
             return
 
         few, feedback = _FEW_CELLS / chain.cells, PairFeedback(fractions, self._pairs)
-        offset, integral = np.zeros_like(self._pairs), np.zeros_like(fractions)
-        for sweep, temperature in enumerate(temperatures):
+        offset = saved.get("offset", np.zeros_like(self._pairs))
+        integral = saved.get("integral", np.zeros_like(fractions))
+        for sweep, temperature in left:
             error = np.maximum((fractions - chain.fractions()) / (fractions + few), -1)
             integral += _FRACTION_GAINS[1] * (error - min(1, _FRACTION_LEAK + few) * integral)
             if temperature == 1 and sweep % _PAIR_INTERVAL == 0 and len(offset):
@@ -109,4 +139,9 @@ class PairSampler:
             # A hot field's cells are nearly independent, and have the fractions if they are given them.
             hot = np.log(fractions) * (1 - 1 / temperature)
             chain.sweep(temperature, hot + integral + _FRACTION_GAINS[0] * error)
+            checkpoints.offer(partial(_state, chain, offset=offset, integral=integral))
             yield chain
+
+
+def _state(chain: PairChain, **feedback: Floats) -> dict[str, Any]:
+    return chain.state() | feedback

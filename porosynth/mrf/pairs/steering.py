@@ -1,6 +1,8 @@
 """A chain of the pair model, and the feedback that brings its pairs and fractions to their targets."""
 
+from collections.abc import Mapping
 from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -25,8 +27,9 @@ class PairChain(Chain):
         seed: int,
         realization: int,
         backend: Backend,
+        state: Mapping[str, Any] | None = None,
     ) -> None:
-        super().__init__(lattice, hard, seed=seed, realization=realization, backend=backend)
+        super().__init__(lattice, hard, seed=seed, realization=realization, backend=backend, state=state)
         states = lattice.states
         neighbours = [row for lag in lags for row in ([0, 0, 0, states, -1], [*lag, 1, -1])]
         terms = [[2 * n, 2 * n + 2, n * states**2, states**2 - 1] for n in range(len(lags))]

@@ -1,0 +1,35 @@
+// Feedback on lots, which are small boxes of blocks: a phase, or grey, gets dearer in one that has too much.
+#pragma once
+#include "correlate.h"
+
+// A lot's mean content, and its target, have this many binary places. The gain and the prices have 8.
+constexpr int MEAN_BITS = 6;
+constexpr i32 HIGHEST_PRICE = 8 << 8;
+
+// The phase of each view, and grey. `weights` has how much of each a state holds.
+constexpr int GOODS = VIEWS + 1;
+
+// Where a lot begins and ends along one axis, in blocks.
+struct Span {
+  u32 begin, end;
+};
+
+// There are `count` lots, and `spans` has theirs along z, then y, then x. `targets`, `integrals` and `prices`
+// are [lot][good]. A price is for a cell that holds nothing else.
+INLINE void price_lot(i64 item, const Grid grid, Triple count, const Span* spans, const i32* weights,
+                      const i32* targets, i64 gain, i32* integrals, i32* prices) {
+  const Span zs = spans[item / count.x / count.y], ys = spans[count.z + item / count.x % count.y],
+             xs = spans[count.z + count.y + item % count.x];
+  const i64 cells = i64(CELLS) * (zs.end - zs.begin) * (ys.end - ys.begin) * (xs.end - xs.begin);
+  for (i64 good = 0, k = item * GOODS; good < GOODS; good++, k++) {
+    i64 content = 0;
+    for (i64 z = zs.begin; z < zs.end; z++) for (i64 y = ys.begin; y < ys.end; y++) {
+      const Block* const row = grid.row(z, y);
+      for (i64 x = xs.begin; x < xs.end; x++) content += content_of(row[x], weights + good * STATES);
+    }
+    const i64 error = content * (1 << MEAN_BITS) / cells - targets[k];
+    const i64 step = gain * error >> (MEAN_BITS + WEIGHT_OF_PHASE_BITS);
+    integrals[k] = i32(within<i64>(integrals[k] + step, HIGHEST_PRICE));
+    prices[k] = i32(within<i64>(integrals[k] + step, HIGHEST_PRICE));
+  }
+}

@@ -1,0 +1,51 @@
+"""A sample as a Dask array, of which any window is computed when it is asked for."""
+
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+from numpy.typing import NDArray
+
+from porosynth.cluster.tiles import Means, pixels_in
+from porosynth.hierarchy.kernels.blocks import Shape
+from porosynth.hierarchy.sampling import Plan
+from porosynth.io.boxes import shape_in
+
+# By the number of axes. Many chunks are computed at once, so they are smaller than tiles.
+CHUNKS = {2: (4096, 4096), 3: (512, 512, 512)}
+
+
+class Canvas:
+    """Looks like an array. Dask hands it a slice of a chunk as such, so a small window costs little."""
+
+    def __init__(self, plan: Plan, means: Means) -> None:
+        self._work, self.shape = (plan, means), plan.brief.shape
+        self.dtype, self.ndim = plan.brief.models[0].labels.dtype, len(self.shape)
+
+    def __getitem__(self, index: tuple[Any, ...]) -> NDArray[Any]:
+        """An axis has a slice, a number or a list, and None adds one."""
+        sides, box, within = iter(self.shape), [], list[Any]()
+        for along in (*index, *[slice(None)] * (self.ndim - sum(each is not None for each in index))):
+            if along is None:
+                within.append(None)
+                continue
+            picked = np.arange(next(sides))[along]
+            box.append(slice(int(picked.min()), int(picked.max()) + 1) if picked.size else slice(0, 0))
+            within.append(
+                slice(None, None, along.step) if isinstance(along, slice) else picked - box[-1].start
+            )
+        shape = shape_in(tuple(box))
+        pixels = pixels_in(self._work, tuple(box)) if all(shape) else np.empty(shape, self.dtype)
+        return np.asarray(pixels[tuple(within)])
+
+
+def lazy_array(plan: Plan, means: Means, tile: Shape | None) -> Any:
+    import dask.array
+
+    canvas = Canvas(plan, means)
+    return dask.array.from_array(
+        canvas,
+        tile or CHUNKS[canvas.ndim],
+        name=f"porosynth-{uuid4().hex}",
+        meta=np.empty((0,) * canvas.ndim, canvas.dtype),
+    )

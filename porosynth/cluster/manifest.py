@@ -1,0 +1,127 @@
+"""An ensemble's seeds and file names, and the manifest that lists them (docs/formats.md)."""
+
+import json
+import os
+import shutil
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from porosynth.backends.philox import random_words
+from porosynth.errors import PorosynthError
+from porosynth.io.files import PathLike, beside, explained, write_json
+from porosynth.io.settings import check_settings
+
+FORMAT, FORMAT_VERSION = "porosynth ensemble", 1
+MOST_REALIZATIONS = 10**6
+
+# No counter of a sample's own draws has this last word.
+_STREAM = 0xFFFFFFFF
+
+
+def seed_of(seed: int, realization: int) -> int:
+    """Of 52 bits, which any reader of JSON keeps."""
+    low, high = map(int, random_words((realization, 0, 0, _STREAM), seed).ravel()[:2])
+    return low | (high & 0xFFFFF) << 32
+
+
+def numbered(output: PathLike, realization: int) -> Path:
+    path = Path(output)
+    inner = Path(path.stem).suffix if path.name.lower().endswith((".gz", ".ome.zarr")) else ""
+    return path.with_name(f"{path.stem.removesuffix(inner)}_{realization:04}{inner}{path.suffix}")
+
+
+def manifest_for(output: PathLike) -> Path:
+    return Path(output).with_name(f"{Path(output).stem}_manifest.json")
+
+
+class Manifest:
+    """The tasks of a job array add to it at once, and a cluster's file system may have no locks.
+
+    So each leaves a receipt of its own, and then writes the manifest from all receipts until no more come.
+    """
+
+    def __init__(self, output: PathLike) -> None:
+        self.path = manifest_for(output)
+        self._receipts, self._seen = self.path.with_name(f".{self.path.stem}"), set[str]()
+        self.settings: dict[str, Any] = {}
+        self.entries: dict[int, dict[str, Any]] = {}
+        self._read()
+
+    def begin(self, settings: Mapping[str, Any]) -> None:
+        """One that lists nothing yet gives way to other settings."""
+        if self.settings and not self.entries and not self._receipts.exists():
+            self.settings = json.loads(json.dumps(settings))
+            self._write()
+        elif not self.settings:
+            self.settings = json.loads(json.dumps(settings))
+            with explained(self.path):
+                write_json(partial := beside(self.path), self._contents(), self.path)
+                try:
+                    os.link(partial, self.path)
+                except FileExistsError:
+                    self._read()
+                except OSError:  # The file system has no links.
+                    partial.replace(self.path)
+                finally:
+                    partial.unlink(missing_ok=True)
+        check_settings(self.path, self.settings, settings)
+        if self._collect():
+            self._write()
+
+    def add(self, entry: dict[str, Any]) -> None:
+        with explained(self.path):
+            self._receipts.mkdir(exist_ok=True)
+        write_json(self._receipts / f"{entry['realization']}.json", [self.settings, entry], self.path)
+        self._read()
+        self.entries[entry["realization"]] = entry
+        self._collect()
+        self._write()
+
+    def tidy(self) -> None:
+        shutil.rmtree(self._receipts, ignore_errors=True)
+
+    def _write(self) -> None:
+        write_json(self.path, self._contents())
+        while self._collect():
+            write_json(self.path, self._contents())
+
+    def _collect(self) -> bool:
+        """Whether there were new receipts."""
+        new = {path.name for path in self._receipts.glob("*.json")} - self._seen
+        for name in new:
+            with suppress(OSError, ValueError, KeyError, TypeError):
+                settings, entry = json.loads((self._receipts / name).read_bytes())
+                # One may be left from an ensemble whose manifest was deleted.
+                if settings == self.settings:
+                    self.entries[entry["realization"]] = entry
+        self._seen |= new
+        return bool(new)
+
+    def _contents(self) -> dict[str, Any]:
+        entries = [self.entries[number] for number in sorted(self.entries)]
+        return {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "settings": self.settings,
+            "realizations": entries,
+        }
+
+    def _read(self) -> None:
+        try:
+            found = json.loads(self.path.read_bytes())
+            if found["format"] != FORMAT:
+                raise ValueError
+            if found["format_version"] > FORMAT_VERSION:
+                raise PorosynthError(f"{self.path} comes from a newer porosynth. Upgrade porosynth.")
+            self.settings = dict(found["settings"], seed=int(found["settings"]["seed"]))
+            self.entries |= {int(entry["realization"]): entry for entry in found["realizations"]}
+        except (FileNotFoundError, NotADirectoryError):
+            pass
+        except PorosynthError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError, RecursionError):
+            raise PorosynthError(
+                f"{self.path} exists, and is no manifest that can be read. Move it, or choose another output."
+            ) from None

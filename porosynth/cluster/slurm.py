@@ -1,0 +1,108 @@
+"""Starts workers as Slurm jobs, through dask-jobqueue."""
+
+import logging
+import re
+import shutil
+import subprocess
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from porosynth.cluster.pool import DaskPool
+from porosynth.cluster.starting import LOOPBACK, TIMEOUT, needed, quietly
+from porosynth.errors import PorosynthError
+from porosynth.io.files import explained
+
+log = logging.getLogger(__name__)
+
+# These go into a batch script, and so must hold nothing that would end a word or a line there.
+_WORD = r"\w[\w.,:+-]*"
+_FORMS = {
+    "queue": (_WORD, "a partition's name"),
+    "account": (_WORD, "an account's name"),
+    "interface": (_WORD, "a network interface, such as ib0"),
+    "walltime": (r"([0-9]+-)?[0-9]+(:[0-9]+){0,2}", "a time such as 02:00:00"),
+    "memory": (r"[0-9]+(\.[0-9]+)? ?[MGT](i?B)?", "an amount such as 8GB"),
+    "directives": (r"--?\w[\w.,:=+@/%&|\[\]-]*", "options of sbatch, such as --qos=long"),
+}
+_LEAST = {"jobs": 1, "cores": 1, "gpus": 0}
+
+
+def slurm_faults(options: Mapping[str, Any]) -> list[str]:
+    faults = [f"lacks the key {key}." for key in ("jobs", "memory") if key not in options]
+    for key, value in options.items():
+        if key in _LEAST and value is not None and not _LEAST[key] <= value <= 10**5:
+            faults.append(f"{key} is {value}. It must be from {_LEAST[key]} to 100,000.")
+        for part in _listed(value) if key in _FORMS else ():
+            if not re.fullmatch(_FORMS[key][0], part, re.A | re.I):
+                faults.append(f"{key} is {part!r}. It must be {_FORMS[key][1]}.")
+    return faults
+
+
+def cluster_options(options: Mapping[str, Any], logs: Path) -> dict[str, Any]:
+    """Each job is one worker, which takes one part at a time with all its cores, and a GPU if it has one."""
+    if not re.fullmatch(r"[\w./+@,=~-]+", str(logs)):
+        raise PorosynthError(f"a batch script cannot name the folder {str(logs)!r}. Use a plainer path.")
+    gpus = [f"--gres=gpu:{options['gpus']}"] if options.get("gpus") else []
+    return {key: options[key] for key in ("queue", "account", "walltime", "interface") if key in options} | {
+        "job_name": "porosynth",
+        "cores": 1,
+        "processes": 1,
+        "job_cpu": options.get("cores", 1),
+        "memory": options["memory"],
+        "job_extra_directives": [*gpus, *_listed(options.get("directives"))],
+        "job_script_prologue": _listed(options.get("prologue")),
+        "worker_extra_args": ["--no-dashboard"],
+        "log_directory": str(logs),
+        "scheduler_options": {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
+    }
+
+
+@contextmanager
+def slurm_pool(options: Mapping[str, Any], logs: Path, threads: int | None) -> Iterator[DaskPool]:
+    """The jobs are cancelled when the block ends."""
+    jobqueue, distributed = (needed(name, "a [slurm] table") for name in ("dask_jobqueue", "distributed"))
+    settings = cluster_options(options, logs.absolute())
+    if not shutil.which("sbatch"):
+        raise PorosynthError("sbatch was not found. Run this job where Slurm's commands are.")
+    with explained(logs):
+        logs.mkdir(parents=True, exist_ok=True)
+    try:
+        cluster = jobqueue.SLURMCluster(**settings, silence_logs=logging.CRITICAL)
+    except (ValueError, OSError, RuntimeError) as error:
+        raise PorosynthError(f"the scheduler for Slurm's workers cannot start: {error}") from None
+
+    def look() -> None:
+        jobs = ",".join(str(job.job_id) for job in cluster.workers.values())
+        listed = subprocess.run(["squeue", "--noheader", "--jobs", jobs], capture_output=True, text=True)
+        # A controller that does not answer says nothing of the jobs.
+        if not jobs or (
+            not listed.stdout.strip() and (not listed.returncode or "Invalid job" in listed.stderr)
+        ):
+            raise PorosynthError(
+                f"all of Slurm's jobs have ended, and the work has not. Their logs are in {logs}.\n"
+                "The same command goes on from what is finished."
+            )
+
+    with quietly(), cluster, distributed.Client(cluster, timeout=TIMEOUT, set_as_default=False) as client:
+        trial = ["sbatch", "--test-only"]
+        if (
+            tried := subprocess.run(trial, input=cluster.job_script(), capture_output=True, text=True)
+        ).returncode:
+            raise PorosynthError(f"Slurm refuses the workers' job:\n{tried.stderr.strip()}")
+        log.info(
+            "Submitting %d Slurm job%s. Their logs go to %s.",
+            options["jobs"],
+            "s" * (options["jobs"] > 1),
+            logs,
+        )
+        cluster.scale(jobs=options["jobs"])
+        cluster.sync(cluster._correct_state)
+        pool = DaskPool(client, threads, look=look)
+        pool.slots = options["jobs"]
+        yield pool
+
+
+def _listed(value: Any) -> list[str]:
+    return [] if value is None else value if isinstance(value, list) else [value]

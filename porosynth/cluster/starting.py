@@ -1,0 +1,122 @@
+"""Starts a cluster on this machine, or joins one that runs."""
+
+import json
+import logging
+import os
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from porosynth.backends.cuda import visible_devices
+from porosynth.backends.machine import granted_cpus
+from porosynth.cluster.pool import DaskPool, Pool
+from porosynth.errors import PorosynthError
+
+log = logging.getLogger(__name__)
+
+LOOPBACK = "127.0.0.1"
+
+# Seconds for a scheduler to answer.
+TIMEOUT = 15
+
+
+def needed(module: str, purpose: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError:
+        raise PorosynthError(
+            f"{purpose} needs the package {module}.\nInstall porosynth with the extra cluster."
+        ) from None
+
+
+@contextmanager
+def open_pool(
+    workers: int | None, scheduler: str | None, client: Any, backend: str, threads: int | None
+) -> Iterator[Pool]:
+    """At most one of the first three is given. `client` may be a pool already."""
+    if workers is None and scheduler is None and client is None:
+        yield Pool(threads or granted_cpus())
+        return
+    distributed = needed("distributed", "work on a cluster")
+    with quietly():
+        if isinstance(client, Pool):
+            yield client
+        elif client is not None:
+            if not isinstance(client, distributed.Client) or client.status != "running":
+                raise PorosynthError(f"the client is {client!r}. Give a distributed.Client that is open.")
+            yield DaskPool(client, threads)
+        elif scheduler is not None:
+            with _joined(distributed, scheduler) as joined:
+                yield DaskPool(joined, threads)
+        else:
+            with local_cluster(workers or 1, backend) as cluster, _client(distributed, cluster) as joined:
+                yield DaskPool(joined, threads, is_local=True)
+
+
+def local_cluster(workers: int, backend: str) -> Any:
+    """It listens on loopback only, for whoever reaches a scheduler can run any code through it."""
+    from distributed import Nanny, Scheduler, SpecCluster
+
+    devices = visible_devices() if backend in ("auto", "cuda") else []
+    settings = [{"CUDA_VISIBLE_DEVICES": device} for device in devices[:workers]] or [{}] * workers
+    log.info(
+        "Starting %d worker%s%s.", len(settings), "s" * (len(settings) > 1), ", on a GPU each" * bool(devices)
+    )
+    private = {"host": LOOPBACK, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+    # A worker that Dask takes for too large is paused. Tiles are sized to fit instead.
+    options = private | {"nthreads": 1, "memory_limit": 0, "silence_logs": logging.CRITICAL}
+    return SpecCluster(
+        {k: {"cls": Nanny, "options": options | {"env": env}} for k, env in enumerate(settings)},
+        {"cls": Scheduler, "options": private | {"port": 0}},
+        silence_logs=logging.CRITICAL,
+    )
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """A plan is large by nature, and sent once."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        yield
+
+
+def _client(distributed: Any, *where: Any, **options: Any) -> Any:
+    return distributed.Client(*where, **options, timeout=TIMEOUT, set_as_default=False)
+
+
+def _joined(distributed: Any, scheduler: str) -> Any:
+    """By its address, or by the file that ``dask scheduler --scheduler-file`` writes."""
+    import asyncio
+
+    where, address = os.fspath(scheduler), ""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        address = json.loads(Path(where).read_bytes())["address"]
+    if not address and (where.endswith(".json") or not where.strip()):
+        raise PorosynthError(f"the scheduler file {where!r} does not exist, or holds no address.")
+    try:
+        # The caller's thread may run an event loop already, as a notebook's does.
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(asyncio.run, asyncio.wait_for(_greet(address or where), TIMEOUT)).result()
+        return _client(distributed, address or where)
+    except OSError:
+        raise PorosynthError(
+            f"the scheduler at {address or where} did not answer within {TIMEOUT} seconds.\n"
+            "Check the address, and that the scheduler runs."
+        ) from None
+    except Exception as error:  # What another kind of server sends can break Dask in many ways.
+        raise PorosynthError(
+            f"the scheduler {where!r} cannot be joined: {error}.\nGive an address such as tcp://HOST:8786."
+        ) from None
+
+
+async def _greet(address: str) -> None:
+    """A client would wait for ever for a server that accepts its call and says nothing."""
+    from distributed import Security, rpc
+
+    async with rpc(address, connection_args=Security().get_connection_args("client")) as server:
+        if (await server.identity())["type"] != "Scheduler":
+            raise ValueError("a worker answers there")

@@ -1,0 +1,90 @@
+"""The size of a tile, and the work on one."""
+
+from math import prod
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from porosynth.backends.choice import open_backend
+from porosynth.cluster.journal import Journal
+from porosynth.cluster.pool import Pool
+from porosynth.errors import PorosynthError
+from porosynth.hierarchy.brief import Brief
+from porosynth.hierarchy.budget import kernels_for, tile_bytes
+from porosynth.hierarchy.kernels.blocks import Shape
+from porosynth.hierarchy.sampling import Plan, make_plan, render
+from porosynth.io.boxes import Box
+from porosynth.io.labels import label_counts
+from porosynth.io.zarr_store import CHUNK
+from porosynth.progress import Progress, unwatched
+
+# By the number of axes. Halos add little to the largest tile, and most of the work to the smallest.
+_LARGEST, _SMALLEST = {2: 8192, 3: 1024}, {2: 512, 3: 64}
+_SMALLEST_CHUNK = 16
+
+
+class Means(NamedTuple):
+    """What a sample is made with."""
+
+    seed: int
+    effort: float
+    backend: str
+    threads: int
+
+
+def bytes_for(brief: Brief, tile: Shape, effort: float) -> int:
+    """With the tile's labels, and the copy that is compressed."""
+    sides = tuple(map(min, tile, brief.shape))
+    return tile_bytes(brief, sides, effort) + 2 * prod(sides) * brief.models[0].labels.itemsize
+
+
+def fitting_tile(brief: Brief, effort: float, memory: int, slots: int) -> Shape:
+    """The largest that takes half the `memory` at most, and leaves no slot without one."""
+    axes = len(brief.shape)
+    tile = [min(_LARGEST[axes], 1 << (side - 1).bit_length()) for side in brief.shape]
+    while max(tile) > _SMALLEST[axes] and (
+        2 * bytes_for(brief, tuple(tile), effort) > memory
+        or prod(-(-length // side) for length, side in zip(brief.shape, tile, strict=True)) < slots
+    ):
+        tile[tile.index(max(tile))] //= 2
+    return tuple(tile)
+
+
+def in_chunks(tile: Shape) -> tuple[Shape, Shape]:
+    """The nearest tile of whole chunks, so that no two tiles write one chunk. And those chunks."""
+    chunks = tuple(max(_SMALLEST_CHUNK, min(CHUNK[len(tile)], 1 << side.bit_length() - 1)) for side in tile)
+    return tuple(
+        chunk * max(1, round(side / chunk)) for side, chunk in zip(tile, chunks, strict=True)
+    ), chunks
+
+
+def plan_on(pool: Pool, brief: Brief, means: Means, progress: Progress) -> Plan:
+    """A cluster's client may be a small machine, so there a worker makes the plan."""
+    if pool.is_local:
+        return _plan((brief, means), progress)
+    ((_, plan),) = pool.map(_plan, (brief, means._replace(threads=pool.threads)), [None])
+    return plan
+
+
+def pixels_in(work: tuple[Plan, Means], box: Box) -> NDArray[Any]:
+    (plan, means), wider = work, tuple(slice(along.start & -2, along.stop) for along in box)
+    with open_backend(means.backend, kernels_for(plan.brief), threads=means.threads) as engine:
+        pixels = engine.download(render(plan, wider, engine, unwatched))
+    return pixels[tuple(slice(along.start & 1, None) for along in box)]
+
+
+def store_tile(work: tuple[Plan, Means, Journal], box: Box) -> list[int]:
+    """Unless it is there already. Returns how many pixels have each label."""
+    plan, means, journal = work
+    if not journal.folder.is_dir():
+        raise PorosynthError(f"a worker cannot see {journal.store}. Write to a folder that all nodes share.")
+    if (counts := journal.counts_of(box)) is None:
+        pixels = pixels_in((plan, means), box)
+        journal.write_tile(box, pixels, counts := label_counts(pixels, plan.brief.models[0].labels))
+    return counts
+
+
+def _plan(work: tuple[Brief, Means], progress: Progress | None) -> Plan:
+    brief, (seed, effort, backend, threads) = work
+    with open_backend(backend, kernels_for(brief), threads=threads) as engine:
+        return make_plan(brief, seed=seed, effort=effort, backend=engine, progress=progress or unwatched)

@@ -1,0 +1,88 @@
+"""The steps of a scale: how many sweeps it has, and in which order the colours take their turns."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from porosynth.backends.philox import random_words
+from porosynth.hierarchy.brief import Brief
+from porosynth.hierarchy.draft.network import DRAFT_ORDER
+from porosynth.hierarchy.kernels.draft import draws_whole_blocks
+from porosynth.hierarchy.model import free_shares
+
+# Finest first; coarser scales repeat the last. More than that lets a sparse material's pores clump.
+SWEEPS = (15, 14, 17, 28, 48)
+
+# A drafted scale gets the sweeps that make this many visits for each pixel of the sample, within bounds.
+# One that is drawn cell by cell has more to correct. A volume gets the fewest: more at scale 2 make its pores
+# conduct too well.
+VISITS_PER_PIXEL = 0.18
+FEWEST_WHOLE_SWEEPS, FEWEST_CELL_SWEEPS = (3, 4, 6, 12), (8, 8, 5, 48)
+MOST_DRAFT_SWEEPS = 100
+
+# Where fractions are asked for, the finest scale may go on for so many sweeps. Each widens a tile's halo.
+SPARE_SWEEPS, SPARE_REPLAYED_SWEEPS = 40, 12
+
+
+class Step(NamedTuple):
+    """One colour's turn, in all the zones that are `drafted`, or in all the others.
+
+    The draft itself is sweep 0, and the others count from 1. Those beyond `sweeps` are spare, and only for
+    the first zone. `turn` counts the steps of its kind.
+    """
+
+    drafted: bool
+    sweep: int
+    sweeps: int
+    colour: int
+    turn: int
+
+    @property
+    def is_spare(self) -> bool:
+        return self.sweep > self.sweeps
+
+
+def free_by_scale(brief: Brief) -> list[float]:
+    """By scale, about the share of the cells that are free."""
+    return [max(each) for each in zip(*map(free_shares, brief.hierarchies), strict=True)]
+
+
+def sweeps_at(brief: Brief, scale: int, drafted: bool, effort: float) -> int:
+    """A draft counts as one, and is always corrected at least once."""
+    if not drafted:
+        return max(1, round(effort * SWEEPS[: scale + 1][-1]))
+    fewest = FEWEST_WHOLE_SWEEPS if draws_whole_blocks(brief.layout) else FEWEST_CELL_SWEEPS
+    affordable = (
+        VISITS_PER_PIXEL * 4**scale / max(free_by_scale(brief)[scale], 1e-9) if len(brief.shape) == 2 else 0
+    )
+    return max(2, round(effort * max(min(affordable, MOST_DRAFT_SWEEPS), fewest[: scale + 1][-1])))
+
+
+def steps_of(brief: Brief, scale: int, drafted: list[bool], seed: int, effort: float) -> list[Step]:
+    """For zones that are `drafted` or not. The two kinds advance together, and spare steps come last."""
+    axes, is_replayed, timed = len(brief.shape), scale < brief.replayed, []
+    spare = (SPARE_REPLAYED_SWEEPS if is_replayed else SPARE_SWEEPS) * (
+        brief.fractions is not None and not scale
+    )
+    for kind in dict.fromkeys(drafted):
+        sweeps = sweeps_at(brief, scale, kind, effort)
+        count = sweeps - kind + spare * (kind == drafted[0])
+        orders = _near_orders(count, axes) if is_replayed else _shuffled_orders(count, axes, scale, seed)
+        for turn, colour in enumerate([*DRAFT_ORDER[axes] * kind, *orders.ravel().tolist()]):
+            timed.append(
+                (turn / sweeps, Step(kind, (turn >> axes) + (not kind), sweeps - kind, colour, turn))
+            )
+    return [step for _, step in sorted(timed, key=lambda each: each[0])]
+
+
+def _shuffled_orders(sweeps: int, axes: int, scale: int, seed: int) -> NDArray[np.intp]:
+    """The counter's top bit keeps it apart from the cells' draws."""
+    counters = ((layer, 0, np.arange(sweeps), scale | 1 << 31) for layer in range(axes - 1))
+    return np.concatenate([random_words(counter, seed) for counter in counters]).T.argsort(kind="stable")
+
+
+def _near_orders(sweeps: int, axes: int) -> NDArray[np.intp]:
+    """Gray codes, whose axes take turns. A step carries influence along one axis, so halos stay thin."""
+    codes, turns = np.arange(1 << axes) ^ np.arange(1 << axes) >> 1, np.arange(sweeps)[:, None] % axes
+    return np.asarray((codes << turns | codes >> axes - turns) % (1 << axes), np.intp)

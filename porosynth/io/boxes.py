@@ -1,0 +1,101 @@
+"""Arrays that are read a box at a time, so that they need not fit in memory."""
+
+from collections.abc import Callable, Iterator
+from itertools import product
+from math import prod
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+# A slice for each axis, each with its start and its stop.
+Box: TypeAlias = tuple[slice, ...]
+
+
+class Boxed(Protocol):
+    """A NumPy or Zarr array, or anything else that gives a NumPy array for a box."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+    def __getitem__(self, box: Any, /) -> Any: ...
+
+
+def box_of(shape: tuple[int, ...]) -> Box:
+    return tuple(slice(0, side) for side in shape)
+
+
+def shape_in(box: Box) -> tuple[int, ...]:
+    return tuple(along.stop - along.start for along in box)
+
+
+def relative(box: Box, outer: Box) -> Box:
+    return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, outer, strict=True))
+
+
+def tiles_of(shape: tuple[int, ...], sides: tuple[int, ...]) -> list[Box]:
+    """Those at the far ends may be smaller."""
+    return list(
+        product(
+            *(
+                [slice(start, min(start + side, length)) for start in range(0, length, side)]
+                for length, side in zip(shape, sides, strict=True)
+            )
+        )
+    )
+
+
+def split(box: Box, most: int) -> Iterator[Box]:
+    """Into boxes of at most so many cells, by halving the longest side."""
+    sides = shape_in(box)
+    if prod(sides) <= most:
+        yield box
+        return
+    axis = sides.index(max(sides))
+    middle = box[axis].start + sides[axis] // 2
+    for half in (slice(box[axis].start, middle), slice(middle, box[axis].stop)):
+        yield from split((*box[:axis], half, *box[axis + 1 :]), most)
+
+
+def bands(array: Boxed, cells: int | None = None) -> Iterator[NDArray[Any]]:
+    """Along the first axis, each of about so many cells, or of one slice.
+
+    By default those of a stored array are thick, since its chunks are unpacked anew for each.
+    """
+    cells = cells or 1 << (22 if isinstance(array, np.ndarray) else 26)
+    step = max(1, cells // max(1, prod(array.shape[1:])))
+    for box in tiles_of(array.shape, (step, *(max(1, side) for side in array.shape[1:]))):
+        yield np.asarray(array[box])
+
+
+class Scattered:
+    """`Boxed`: `fill` everywhere but in the `cells`, which are numbered in reading order and sorted."""
+
+    def __init__(self, shape: tuple[int, ...], cells: NDArray[Any], values: NDArray[Any], fill: int) -> None:
+        self.shape, self.dtype, self._values, self._fill = shape, values.dtype, values, fill
+        self._places = np.array(np.unravel_index(cells, shape))
+
+    def __getitem__(self, box: Box) -> NDArray[Any]:
+        near = slice(*np.searchsorted(self._places[0], [box[0].start, box[0].stop]))
+        places = self._places[:, near] - np.array([[along.start] for along in box])
+        inside = ((places >= 0) & (places < np.array(shape_in(box))[:, None])).all(axis=0)
+        found = np.full(shape_in(box), self._fill, self.dtype)
+        found[tuple(places[:, inside])] = self._values[near][inside]
+        return found
+
+
+class Converted:
+    """`Boxed`: the bytes that a function makes of each cell of another."""
+
+    dtype = np.dtype(np.uint8)
+
+    def __init__(self, source: Boxed, convert: Callable[[NDArray[Any]], NDArray[np.uint8]]) -> None:
+        self.shape, self._source, self._convert = source.shape, source, convert
+
+    def __getitem__(self, box: Box) -> NDArray[np.uint8]:
+        source = np.asanyarray(self._source[box])
+        found, step = np.empty(source.shape, np.uint8), max(1, (1 << 18) // max(1, prod(source.shape[1:])))
+        for top in range(0, len(source), step):
+            found[top : top + step] = self._convert(source[top : top + step])
+        return found

@@ -1,0 +1,84 @@
+"""Opens a Zarr array, or the finest level of an OME-Zarr image, without reading its pixels."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from porosynth.errors import PorosynthError
+from porosynth.io.files import PathLike, real_path
+from porosynth.io.pixel_size import PixelSize, in_unit
+from porosynth.io.zarr_store import record_of, refuse_unfinished
+
+
+class ZarrImage:
+    """`Boxed`, with 2 or 3 axes: axes of length 1 for time and channels are dropped."""
+
+    def __init__(self, path: PathLike) -> None:
+        import zarr
+
+        self._name = str(path)
+        self.pixel_size: PixelSize | None = None
+        self.slice_spacing: float | None = None
+        # A level's own path is no way round an unfinished store.
+        for folder in (path, real_path(path).parent):
+            refuse_unfinished(folder)
+        with self._explained():
+            node: Any = zarr.open(real_path(path), mode="r")
+            names: list[str] = []
+            if isinstance(node, zarr.Group):
+                node, names = self._image_in(node)
+            self._array, sides = node, node.shape
+            if record_of(path) and node.nchunks_initialized < node.nchunks:
+                raise ValueError("some of its chunks are missing")
+        kept = [k for k in range(len(sides)) if sides[k] > 1 or k >= len(sides) - 2]
+        if len(kept) > 3 or len(sides) < 2 or any(names[k : k + 1] == ["c"] for k in kept):
+            about = "several channels" if "c" in names else f"the shape {sides}"
+            raise PorosynthError(f"{path} has {about}. Save one image, or one stack.")
+        self._kept, self.shape = kept, tuple(sides[k] for k in kept)
+        self.dtype: np.dtype[Any] = node.dtype.newbyteorder("=")
+
+    def __getitem__(self, box: Any) -> NDArray[Any]:
+        index = dict(zip(self._kept, box, strict=True))
+        with self._explained():
+            found = self._array[tuple(index.get(k, 0) for k in range(self._array.ndim))]
+        return np.asarray(found, self.dtype)
+
+    def _image_in(self, group: Any) -> tuple[Any, list[str]]:
+        """And the names of its axes."""
+        attributes = dict(group.attrs)
+        images = attributes.get("ome", attributes).get("multiscales")
+        if images:
+            finest, axes = images[0]["datasets"][0], images[0].get("axes", list("tczyx"))
+            with suppress(ValueError, LookupError, TypeError, AttributeError):
+                self._note_sizes(finest["coordinateTransformations"][0]["scale"], axes)
+            return group[finest["path"]], [axis if isinstance(axis, str) else axis["name"] for axis in axes]
+        # bioformats2raw puts the image in a group named 0.
+        if "bioformats2raw.layout" in attributes.get("ome", attributes) and "1" not in group:
+            return self._image_in(group["0"])
+        arrays = dict(group.arrays())
+        if len(arrays) != 1:
+            inside = Path(self._name, min(arrays or dict(group.groups()), default="NAME"))
+            raise PorosynthError(
+                f"{self._name} is a group of {len(arrays)} arrays. Name one, as in {inside}."
+            )
+        return arrays.popitem()[1], []
+
+    def _note_sizes(self, scale: list[float], axes: list[dict[str, str]]) -> None:
+        sizes = {axis["name"]: (side, axis.get("unit", "")) for side, axis in zip(scale, axes, strict=True)}
+        if sizes["x"] != (1, "") or sizes["y"] != (1, ""):
+            self.pixel_size = PixelSize.checked(sizes["y"][0], *sizes["x"])
+            depth = PixelSize.checked(sizes["z"][0], *sizes["z"])
+            self.slice_spacing = in_unit(depth.width, depth.unit, self.pixel_size.unit)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (PorosynthError, MemoryError):
+            raise
+        except Exception as error:  # Each codec has its own.
+            raise PorosynthError(f"{self._name} is a damaged Zarr store: {error}.\nCopy it again.") from None

@@ -1,0 +1,195 @@
+"""Images as OME-Zarr 0.4, on Zarr format 2, which is what both napari and Fiji open (docs/formats.md)."""
+
+import json
+import os
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from porosynth.errors import PorosynthError
+from porosynth.io.boxes import Box, Boxed, tiles_of
+from porosynth.io.files import PathLike, beside, check_room, explained, real_path, write_json
+from porosynth.io.pixel_size import PixelSize
+
+SUFFIX = ".zarr"
+FORMAT_VERSION = 1
+
+# By the number of axes: the side of a chunk, and of the largest image that needs no coarser level.
+CHUNK = {2: 1024, 3: 128}
+
+UNITS = {
+    "nm": "nanometer",
+    "um": "micrometer",
+    "mm": "millimeter",
+    "cm": "centimeter",
+    "m": "meter",
+    "inch": "inch",
+}
+
+_MARKS = (".zgroup", ".zarray", "zarr.json")
+
+
+def is_store(path: PathLike) -> bool:
+    return any(Path(path, mark).is_file() for mark in _MARKS)
+
+
+def check_store_output(path: PathLike, inputs: Iterable[PathLike], size: int) -> None:
+    with explained(path):
+        target = real_path(path)
+        if any(real_path(each).is_relative_to(target) for each in inputs):
+            raise PorosynthError(f"{path} is an input, and is never overwritten. Choose another output.")
+        if target.exists() and (not target.is_dir() or (any(target.iterdir()) and not record_of(target))):
+            raise PorosynthError(f"{path} exists, and is no store of porosynth's. Choose another output.")
+    check_room(path, size)
+
+
+def record_of(path: PathLike) -> dict[str, Any]:
+    """What porosynth noted in a store. Empty if it did not make it."""
+    try:
+        record = dict(json.loads(Path(path, ".zattrs").read_bytes())["porosynth"])
+        is_newer = record["format_version"] > FORMAT_VERSION
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        return {}
+    if is_newer:
+        raise PorosynthError(f"{path} comes from a newer porosynth. Upgrade porosynth.")
+    return record
+
+
+def refuse_unfinished(path: PathLike) -> None:
+    if (record := record_of(path)) and not record.get("finished"):
+        raise PorosynthError(
+            f"{path} is unfinished, and so no result.\n"
+            "Repeat the command that began it, which goes on from there. Or delete it."
+        )
+
+
+def level_shapes(shape: tuple[int, ...]) -> list[tuple[int, ...]]:
+    shapes = [shape]
+    while max(shapes[-1]) > CHUNK[len(shape)]:
+        shapes.append(tuple(-(-side // 2) for side in shapes[-1]))
+    return shapes
+
+
+def new_array(path: Path, shape: tuple[int, ...], dtype: np.dtype[Any], chunks: tuple[int, ...] = ()) -> Any:
+    import zarr
+    from numcodecs import Blosc
+
+    return zarr.create_array(
+        path,
+        shape=shape,
+        dtype=dtype,
+        chunks=tuple(map(min, shape, chunks or (CHUNK.get(len(shape), 64),) * len(shape))),
+        compressors=Blosc("zstd", 1, Blosc.BITSHUFFLE),
+        fill_value=0,
+        chunk_key_encoding={"name": "v2", "separator": "/"},
+        zarr_format=2,
+        overwrite=True,
+    )
+
+
+def open_level(path: PathLike, level: int = 0) -> Any:
+    """Every chunk is written, even one of zeros, so that a missing one is known for damage."""
+    import zarr
+
+    array = zarr.open_array(Path(path, str(level)), mode="r+", zarr_format=2)
+    return array.with_config({"write_empty_chunks": True})
+
+
+@contextmanager
+def new_store(
+    path: PathLike,
+    shape: tuple[int, ...],
+    dtype: np.dtype[Any],
+    chunks: tuple[int, ...],
+    record: Mapping[str, object],
+) -> Iterator[Path]:
+    """An empty, unfinished store beside `path`, which is removed unless the block moves it."""
+    partial = beside(real_path(path))
+    try:
+        with explained(path):
+            for level, sides in enumerate(level_shapes(shape)):
+                new_array(partial / str(level), sides, dtype, () if level else chunks)
+            write_json(partial / ".zgroup", {"zarr_format": 2})
+            write_json(partial / ".zattrs", _noted(record, finished=False))
+            yield partial
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+
+
+def coarser_boxes(shape: tuple[int, ...]) -> list[list[tuple[int, Box]]]:
+    """For each coarser level in turn, the parts that `fill_level` makes."""
+    sides = (CHUNK[len(shape)] * (4 if len(shape) == 2 else 2),) * len(shape)
+    return [[(k, box) for box in tiles_of(each, sides)] for k, each in enumerate(level_shapes(shape)) if k]
+
+
+def fill_level(path: PathLike, part: tuple[int, Box]) -> None:
+    """From every other pixel of the level before, since a mean of labels is no label."""
+    level, box = part
+    with explained(path):
+        finer = open_level(path, level - 1)[tuple(slice(2 * at.start, 2 * at.stop, 2) for at in box)]
+        open_level(path, level)[box] = finer
+
+
+def finish(
+    path: PathLike,
+    shape: tuple[int, ...],
+    shown: tuple[float, float],
+    pixel_size: PixelSize | None,
+    spacing: float | None,
+    record: Mapping[str, object],
+) -> None:
+    """Only now does a viewer take the store for an image. It shows the labels `shown` as black and white."""
+    height, width, unit = pixel_size or (1.0, 1.0, "")
+    sides = (spacing or width, height, width)[-len(shape) :]
+    units = {"unit": UNITS[unit]} if unit in UNITS else {}
+    scales = [[side * 2**level for side in sides] for level in range(len(level_shapes(shape)))]
+    image = {
+        "version": "0.4",
+        "name": "sample",
+        "type": "nearest",
+        "axes": [{"name": name, "type": "space", **units} for name in "zyx"[-len(shape) :]],
+        "datasets": [
+            {"path": str(level), "coordinateTransformations": [{"type": "scale", "scale": scale}]}
+            for level, scale in enumerate(scales)
+        ],
+    }
+    window = dict(zip(("min", "max", "start", "end"), map(float, shown * 2), strict=True))
+    channel = {"label": "label", "color": "FFFFFF", "active": True, "window": window}
+    described = {"multiscales": [image], "omero": {"channels": [channel]}}
+    write_json(Path(path, ".zattrs"), described | _noted(record, finished=True))
+
+
+def write_zarr(
+    path: PathLike,
+    pixels: Boxed,
+    shown: tuple[float, float],
+    pixel_size: PixelSize | None,
+    spacing: float | None,
+    fields: Mapping[str, object],
+) -> None:
+    """A whole image. It takes the place of an earlier store only when it is whole itself."""
+    refuse_unfinished(path)
+    with new_store(path, pixels.shape, pixels.dtype, (), {}) as partial:
+        array, target = open_level(partial), real_path(path)
+        for box in tiles_of(pixels.shape, tuple(4 * side for side in array.chunks)):
+            array[box] = pixels[box]
+        for parts in coarser_boxes(pixels.shape):
+            for part in parts:
+                fill_level(partial, part)
+        finish(partial, pixels.shape, shown, pixel_size, spacing, {"fields": dict(fields)})
+        earlier = beside(target)
+        try:
+            if target.exists():
+                target.rename(earlier)
+            partial.rename(target)
+        finally:
+            if os.path.lexists(earlier):
+                shutil.rmtree(earlier) if target.exists() else earlier.rename(target)
+
+
+def _noted(record: Mapping[str, object], finished: bool) -> dict[str, object]:
+    return {"porosynth": {**record, "format_version": FORMAT_VERSION, "finished": finished}}

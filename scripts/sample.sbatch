@@ -33,3 +33,5 @@ done
 srun --cpus-per-task "${SLURM_CPUS_PER_TASK:-1}" \
   dask worker --scheduler-file "$address" --nthreads 1 --memory-limit 0 "${private[@]}" &
 porosynth sample "$@" --scheduler "$address"
+python3 -c "import sys, distributed; distributed.Client(scheduler_file=sys.argv[1]).shutdown()" "$address" &&
+  wait || true

@@ -12,6 +12,7 @@ from porosynth.api.information import info
 from porosynth.api.loading import load
 from porosynth.api.mixing import mix
 from porosynth.api.orders import StoredSample
+from porosynth.api.reading import read_image
 from porosynth.api.restoring import Restoration, restore
 from porosynth.api.running import run
 from porosynth.api.sampling import sample
@@ -20,7 +21,6 @@ from porosynth.api.training import train
 from porosynth.api.translating import translate
 from porosynth.errors import PorosynthError
 from porosynth.hierarchy.model import HierarchyModel
-from porosynth.io.grids import read_image
 from porosynth.io.outputs import write_image
 from porosynth.io.pixel_size import PixelSize
 from porosynth.mrf.control import Annealing

@@ -11,7 +11,7 @@ import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks import clusters, fields, hierarchy, maps, steering, volumes
+from benchmarks import clusters, fields, hierarchy, maps, reading, steering, volumes
 
 import porosynth
 
@@ -25,6 +25,7 @@ PARTS = {
     "steering-speed": steering.speed,
     "clusters": clusters.speed,
     "giants": clusters.giants,
+    "reading": reading.scaling,
     "fields": fields.speed,
     "maps": maps.restoration,
     "translation": maps.translation,

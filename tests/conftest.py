@@ -56,12 +56,18 @@ def brief_training(monkeypatch):
 
 
 @pytest.fixture
-def folder(tmp_path, monkeypatch, image, model):
-    """The current folder, holding image.tif and its model.npz."""
+def workdir(tmp_path, monkeypatch):
+    """An empty current folder."""
     monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def folder(workdir, image, model):
+    """The current folder, holding image.tif and its model.npz."""
     tifffile.imwrite("image.tif", image)
     model.save("model.npz")
-    return tmp_path
+    return workdir
 
 
 @pytest.fixture

@@ -7,18 +7,20 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from porosynth._version import __version__
+from porosynth.api.reading import Sides, reading_of
 from porosynth.api.resources import check_memory, seed_or_fresh
 from porosynth.arguments import one_of, shape_of, unused, whole
 from porosynth.backends.base import BackendUnavailableError
 from porosynth.errors import PorosynthError
 from porosynth.hierarchy.training import SMALLEST_SIDE
-from porosynth.io import tiff_writer
-from porosynth.io.files import PathLike, check_output
+from porosynth.io.files import PathLike
 from porosynth.io.grids import is_path, read_grid
 from porosynth.io.labels import common_labels, listed
+from porosynth.io.outputs import check_image_output, write_output
+from porosynth.io.segmenting import without_noise
 from porosynth.io.text import number_in
 from porosynth.thesis.annealer import ENERGIES, SAMPLERS, Method, compiled_sweep
 from porosynth.thesis.hierarchies import (
@@ -46,6 +48,9 @@ def anneal(
     relaxed: int | None = None,
     reach: int | None = None,
     cooling: float | Sequence[float] | str = COOLING,
+    shape: Sides | None = None,
+    dtype: DTypeLike | None = None,
+    channel: int | str | None = None,
     seed: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> NDArray[Any]:
@@ -66,6 +71,8 @@ def anneal(
         The longest lag or chord that counts, in each scale's cells (32).
     cooling : number, or a pair of them
         The factor by which a sweep cools, at the coarsest scale and at the finest.
+    shape, dtype, channel
+        As for `read_image`.
     size, output, seed, progress
         As for `sample`.
 
@@ -81,6 +88,7 @@ def anneal(
     True
     """
     rows, columns = shape_of(size, 2)
+    reading = reading_of(shape, dtype, channel)
     shape, seed = (rows, columns), seed_or_fresh(seed)
     if one_of("energy", energy, *ENERGIES) == "histogram":
         unused("--energy histogram", reach=reach)
@@ -89,9 +97,7 @@ def anneal(
     reach = whole("reach", 32 if reach is None else reach, 1, 4096)
     method = Method(energy, one_of("sampler", sampler, *SAMPLERS), reach)
     plan = Plan(hierarchy, method, _factors(cooling), whole("number of relaxed scales", relaxed or 0, 0, 64))
-    if output is not None:
-        check_output(output, tiff_writer.SUFFIXES, inputs=[image] if is_path(image) else [])
-    read = read_grid(image, "the image")
+    read = without_noise(read_grid(image, "the image", reading))
     if read.pixels.ndim != 2 or min(read.pixels.shape) < SMALLEST_SIDE:
         raise PorosynthError(
             f"{read.name} is {' × '.join(map(str, read.pixels.shape))} pixels. "
@@ -103,6 +109,8 @@ def anneal(
             f"{read.name} has {len(labels)} labels ({listed(labels)}), and the thesis's methods take two.\n"
             "Merge them into two, or use porosynth train."
         )
+    if output is not None:
+        check_image_output(output, [image] if is_path(image) else [], shape, labels)
     levels = training_levels((read.pixels == labels[1]).view(np.uint8), hierarchy, shape)
     check_memory(f"a sample of {shape[0]} × {shape[1]}", _BYTES_PER_CELL * prod(padded_sides(levels, shape)))
     try:
@@ -114,7 +122,7 @@ def anneal(
     pixels: NDArray[Any] = labels[anneal_levels(levels, shape, plan, seed, progress or (lambda share: None))]
     if output is not None:
         fields = {"porosynth": __version__, "seed": seed, "method": f"{hierarchy} {energy} {sampler}"}
-        tiff_writer.write_tiff(output, pixels, read.pixel_size, fields, threads=1)
+        write_output(output, pixels, read.pixel_size, fields, threads=1, look=read.look)
     return pixels
 
 

@@ -20,8 +20,8 @@ from porosynth.hierarchy.model import HierarchyModel, as_volume, histograms_of
 from porosynth.hierarchy.sections import elongation
 from porosynth.hierarchy.soft import SoftData
 from porosynth.io.grids import read_grid
+from porosynth.io.image import AS_STATED, Image, Reading
 from porosynth.io.labels import distinct_values, listed, pore_among
-from porosynth.io.tiff_reader import Image
 from porosynth.mrf.observed import shown_shape
 
 log = logging.getLogger(__name__)
@@ -47,6 +47,7 @@ class Wishes(NamedTuple):
     porosity: float | Sequence[float] | str | None
     field: Any
     weights: Any
+    reading: Reading | None = None
 
 
 def brief_for(models: Sequence[HierarchyModel], size: Size | None, wishes: Wishes) -> Brief:
@@ -54,14 +55,17 @@ def brief_for(models: Sequence[HierarchyModel], size: Size | None, wishes: Wishe
     _check_choices(models, wishes)
     pore = pore_among(first.labels, first.pore)
     fractions = None if wishes.porosity is None else _fractions(wishes.porosity, first, pore)
+    reading = wishes.reading or AS_STATED
     shape = None if size is None else shape_of(size, first.axes, 3)
 
     # The map that is largest as it is stored comes first, so that it is gone before the others arrive.
-    soft = None if wishes.soft is None else _read_soft(wishes.soft, first, shape)
-    hard = None if wishes.hard is None else read_hard(*wishes[:4], first, shape, fractions)
-    field = None if wishes.field is None else _read_field(wishes.field, len(models))
+    soft = None if wishes.soft is None else _read_soft(wishes.soft, first, shape, reading)
+    hard = None if wishes.hard is None else read_hard(*wishes[:4], first, shape, fractions, reading)
+    field = None if wishes.field is None else _read_field(wishes.field, len(models), reading)
     field = (
-        field if wishes.weights is None else _as_bytes(read_grid(wishes.weights, "the weight map"), "weights")
+        field
+        if wishes.weights is None
+        else _as_bytes(read_grid(wishes.weights, "the weight map", reading), "weights")
     )
     if shape is None:
         shapes = [hard.pixels.shape] if hard else [each.pixels.shape[1:] for each in (soft, field) if each]
@@ -122,12 +126,12 @@ def _fractions(given: Any, model: HierarchyModel, pore: int) -> list[float]:
     return [share / math.fsum(shares) for share in shares]
 
 
-def _read_soft(source: Any, model: HierarchyModel, shape: Shape | None) -> Image:
+def _read_soft(source: Any, model: HierarchyModel, shape: Shape | None, reading: Reading) -> Image:
     """With the channels first."""
     phases, axes = len(model.labels), len(shape) if shape else model.axes
     several = isinstance(source, list | tuple) or getattr(source, "ndim", 0) == 4
     parts = [
-        _as_bytes(read_grid(each, "the soft data"), "probabilities")
+        _as_bytes(read_grid(each, "the soft data", reading), "probabilities")
         for each in (source if several else [source])
     ]
     if len({part.pixels.shape for part in parts}) != 1:
@@ -166,8 +170,8 @@ def _as_bytes(image: Image, what: str) -> Image:
     return image._replace(pixels=values[None])
 
 
-def _read_field(source: Any, models: int) -> Image:
-    image = read_grid(source, "the field")
+def _read_field(source: Any, models: int, reading: Reading) -> Image:
+    image = read_grid(source, "the field", reading)
     values = distinct_values(image.pixels)
     # Masks are mostly saved as 0 and 255.
     labels = np.arange(models) if np.isin(values, np.arange(models)).all() else values

@@ -6,15 +6,19 @@ from math import prod
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from porosynth.api.preparing import Preparation, prepared
+from porosynth.api.reading import Sides, reading_of
 from porosynth.api.resources import check_memory, threads_or_all
 from porosynth.backends.machine import free_memory
 from porosynth.errors import PorosynthError
 from porosynth.io.files import PathLike, check_output, readable_size, whole_file
 from porosynth.io.grids import is_path, read_grid
+from porosynth.io.image import Image
 from porosynth.io.labels import distinct_values, listed, numbered, pore_among
-from porosynth.io.tiff_reader import Image
+from porosynth.io.regions import Crop
+from porosynth.io.segmenting import Threshold, without_noise
 from porosynth.mrf.legend import MOST_CLASSES
 from porosynth.stats.comparison import SMALLEST_SIDE, TILE_BYTES, compare_images
 from porosynth.stats.report import as_page
@@ -36,6 +40,12 @@ def compare(
     slices: bool = False,
     transport: bool | None = None,
     pore: float | None = None,
+    threshold: Threshold | None = None,
+    denoise: int | None = None,
+    crop: Crop | None = None,
+    shape: Sides | None = None,
+    dtype: DTypeLike | None = None,
+    channel: int | str | None = None,
     output: PathLike | None = None,
     threads: int | None = None,
     progress: Callable[[float], None] | None = None,
@@ -55,6 +65,10 @@ def compare(
         a few small windows. True takes more and larger ones, and minutes, and takes 2D images too.
     pore : number, optional
         The label of the phase that conducts. By default the lower of two, or each of three or more.
+    threshold, denoise, crop
+        As for `train`, for the reference.
+    shape, dtype, channel
+        As for `read_image`.
     output : path, optional
         Where to write a report, as one HTML page.
     threads, progress
@@ -78,7 +92,13 @@ def compare(
     if output is not None:
         check_output(output, (".html", ".htm"), inputs=[source for source in sources if is_path(source)])
     names = ["the reference", *(f"sample {k + 1}" if given[1:] else "the sample" for k in range(len(given)))]
-    images = [_read(source, name, slices) for source, name in zip(sources, names, strict=True)]
+    (how := Preparation(threshold, denoise, crop)).check(sources)
+    first, *others = (
+        read_grid(*each, reading_of(shape, dtype, channel)) for each in zip(sources, names, strict=True)
+    )
+    images = [
+        _checked(image, slices) for image in (*prepared([first], how, slices), *map(without_noise, others))
+    ]
     _check_geometry(images, slices)
     labels = _common_labels(images)
     pieces = [_numbered(image.pixels, labels, slices) for image in images]
@@ -116,8 +136,7 @@ def compare(
     return comparison
 
 
-def _read(source: Any, name: str, slices: bool) -> Image:
-    image = read_grid(source, name)
+def _checked(image: Image, slices: bool) -> Image:
     pixels = image.pixels[0] if image.pixels.ndim == 3 and len(image.pixels) == 1 else image.pixels
     if not pixels.size or min(pixels.shape[-2:] if slices else pixels.shape) < SMALLEST_SIDE:
         thin = pixels.size and min(pixels.shape[-2:]) >= SMALLEST_SIDE
@@ -148,7 +167,10 @@ def _common_labels(images: Sequence[Image]) -> NDArray[Any]:
         if not np.isfinite(labels).all():
             raise PorosynthError(f"{image.name} has missing, NaN or infinite cells. Give them a phase.")
         if len(labels) > MOST_CLASSES:
-            raise PorosynthError(f"{image.name} has {len(labels):,} grey levels, so it is not segmented.")
+            raise PorosynthError(
+                f"{image.name} has {len(labels):,} grey levels, so it is not segmented."
+                + "\nAdd --threshold, as for train." * (image is images[0])
+            )
     # 0.1 is the same label in single and double precision.
     found = [np.array([_as_number(label) for label in labels]) for labels in found]
     for image, labels in zip(images[1:], found[1:], strict=True):

@@ -20,6 +20,7 @@ from porosynth.errors import PorosynthError
 from porosynth.io.checkpoints import Checkpoints, checkpoint_for
 from porosynth.io.files import PathLike
 from porosynth.io.labels import label_counts
+from porosynth.io.model_file import look_of
 from porosynth.io.outputs import check_image_output, write_output
 from porosynth.io.pixel_size import PixelSize
 from porosynth.io.settings import digest_of
@@ -59,7 +60,7 @@ class Drawing(Order):
         self._model, self._hard, self._pixel_size = model, hard, pixel_size or model.pixel_size
 
     def check(self, output: PathLike, copies: int = 1) -> None:
-        check_image_output(output, self.inputs, (copies, *self.shape), self._model.labels.dtype)
+        check_image_output(output, self.inputs, self.shape, self._model.labels, copies=copies)
         refuse_unfinished(output)
 
     def make(
@@ -88,7 +89,14 @@ class Drawing(Order):
             pixels = model.labels[grid].reshape(sides)
             image = engine.upload(pixels) if backend == "cuda" else pixels
         if output is not None:
-            write_output(output, pixels, self._pixel_size, provenance(model, seed, effort), threads=threads)
+            write_output(
+                output,
+                pixels,
+                self._pixel_size,
+                provenance(model, seed, effort),
+                threads=threads,
+                look=look_of(model),
+            )
             checkpoints.remove()
         fractions = tuple(count / pixels.size for count in label_counts(pixels, model.labels))
         return image, StoredSample(Path(output or ""), sides, seed, fractions)

@@ -5,8 +5,9 @@ from math import prod
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
+from porosynth.api.reading import Sides, reading_of
 from porosynth.api.resources import check_memory
 from porosynth.api.simulating import is_periodic
 from porosynth.io import tiff_writer
@@ -29,18 +30,23 @@ def evaluate(
     *,
     boundary: str | None = None,
     output: PathLike | None = None,
+    shape: Sides | None = None,
+    dtype: DTypeLike | None = None,
+    channel: int | str | None = None,
 ) -> Evaluation:
     """The energy, conditional probabilities and pseudo-likelihood of an image under a field.
 
     Parameters
     ----------
     model : RandomField, or the path of an XML model file
-    image : array, or the path of a TIFF, GSLIB, SGeMS or STORM file
+    image : array, or path
         It holds facies 0, 1, 2 and so on. Its size need not be the model file's.
     boundary : {"periodic", "free"}, optional
         By default the model file's, or else periodic.
     output : path, optional
         Where to write the probabilities too, as a TIFF with one page, or stack of pages, for each facies.
+    shape, dtype, channel
+        As for `read_image`.
 
     Returns
     -------
@@ -52,25 +58,27 @@ def evaluate(
     -1.5
     """
     inputs: list[Any] = [image] if is_path(image) else []
+    reading = reading_of(shape, dtype, channel)
     if isinstance(model, RandomField):
-        field, periodic, shape = model, True, None
+        field, periodic = model, True
     else:
         file = read_model(model)
-        field, periodic, shape, inputs = file.field, file.settings.periodic, file.shape, inputs + file.inputs
+        field, periodic, inputs = file.field, file.settings.periodic, inputs + file.inputs
+        reading = reading.or_shaped(file.shape)
     periodic = periodic if boundary is None else is_periodic(boundary)
     if output is not None:
         check_output(output, tiff_writer.SUFFIXES, inputs=inputs)
-    read = read_grid(image, "the image", shape)
+    read = read_grid(image, "the image", reading)
     grid = facies_in(read, field.facies)
     check_memory(f"evaluating {read.name}", prod(grid.shape) * (4 + field.facies * (12 if output else 8)))
 
-    potentials, shape = potentials_of(field), three_axes(grid.shape)
-    factors = factors_on(potentials, shape, periodic=periodic)
-    if not is_symmetric(potentials, shape, periodic=periodic):
+    potentials, cells = potentials_of(field), three_axes(grid.shape)
+    factors = factors_on(potentials, cells, periodic=periodic)
+    if not is_symmetric(potentials, cells, periodic=periodic):
         log.warning(NO_JOINT)
     found = evaluate_grid(factors, grid, periodic=periodic)
     if output is not None:
-        pages = found.probabilities.reshape(-1, *shape[1:]).astype(np.float32)
+        pages = found.probabilities.reshape(-1, *cells[1:]).astype(np.float32)
         write_image(output, pages, pixel_size=read.pixel_size)
     sides = getattr(image, "shape", None) or (read.pixels if is_path(image) else np.asarray(image)).shape
     return found._replace(probabilities=found.probabilities.reshape(field.facies, *sides))

@@ -11,9 +11,9 @@ from porosynth.api.resources import check_memory, threads_or_all
 from porosynth.arguments import one_of, real, whole
 from porosynth.backends.choice import open_backend
 from porosynth.errors import PorosynthError
-from porosynth.io.labels import segment
+from porosynth.io.image import Image
 from porosynth.io.pixel_size import PixelSize
-from porosynth.io.tiff_reader import Image
+from porosynth.io.segmenting import Threshold, segmented, thresholds_for
 from porosynth.mrf.legend import Legend
 from porosynth.mrf.mesh.fitting import fit_mesh, nearest_earlier
 from porosynth.mrf.mesh.model import LONGEST_REACH, MeshModel
@@ -31,14 +31,18 @@ _MESH_REACHES = (5, 12, 61)
 
 
 def maps_of(
-    read: Sequence[Observations], classes: Classes | None, threshold: float | str | None, slices: bool
+    read: Sequence[Observations], classes: Classes | None, threshold: Threshold | None, slices: bool
 ) -> tuple[list[HardData], Legend]:
     if threshold is not None and any(len(each.values) for each in read):
         read = [each for each in read if len(each.values)]
         if any(each.values.dtype.kind == "U" for each in read):
             raise PorosynthError("a threshold segments grey levels, and the classes here have names.")
-        images = segment([Image(each.values, None, each.name) for each in read], threshold)
-        read = [each._replace(values=image.pixels) for each, image in zip(read, images, strict=True)]
+        images = [Image(each.values, None, each.name) for each in read]
+        levels = thresholds_for(images, threshold)
+        read = [
+            each._replace(values=segmented(image, levels).pixels)
+            for each, image in zip(read, images, strict=True)
+        ]
     legend = legend_for(read, classes)
     maps = [classified(each, legend) for each in read]
     if slices:

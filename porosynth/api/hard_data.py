@@ -15,7 +15,8 @@ from porosynth.hierarchy.hard import UNKNOWN, HardData
 from porosynth.hierarchy.kernels.blocks import Shape
 from porosynth.hierarchy.model import HierarchyModel
 from porosynth.io.boxes import Boxed, Converted, Scattered, box_of, split
-from porosynth.io.grids import is_path, read_grid
+from porosynth.io.grids import is_path, read_masked
+from porosynth.io.image import Reading
 from porosynth.io.labels import label_counts, listed
 from porosynth.io.pixel_size import PixelSize
 from porosynth.io.zarr_reader import ZarrImage
@@ -38,10 +39,11 @@ def read_hard(
     model: HierarchyModel,
     shape: Shape | None,
     fractions: list[float] | None,
+    reading: Reading,
 ) -> HardData:
     if unknown is not None and unknown == unknown:  # NaN is unknown anyway.
         unknown = real("unknown value", unknown)
-    pixels, pixel_size, name = _opened(source, unknown, origin, spacing, model.labels, shape)
+    pixels, pixel_size, name = _opened(source, unknown, origin, spacing, model.labels, shape, reading)
     found = pixels.shape
     if not prod(found):
         raise PorosynthError(f"{name} has no pixels: its shape is {found}.")
@@ -80,6 +82,7 @@ def _opened(
     spacing: Coordinates | None,
     labels: NDArray[Any],
     shape: Shape | None,
+    reading: Reading,
 ) -> tuple[Boxed, PixelSize | None, str]:
     """The phases' numbers, the pixel size, and a name for messages."""
     is_zarr = is_path(source) and is_store(source)
@@ -88,11 +91,15 @@ def _opened(
         return Scattered(table.sides, table.cells, numbers, UNKNOWN), None, str(source)
     pixels: Boxed
     if is_zarr:
-        pixels, pixel_size, name = (store := ZarrImage(source)), store.pixel_size, str(source)
+        pixels, pixel_size, name = (
+            (store := ZarrImage(source, reading.channel)),
+            store.pixel_size,
+            str(source),
+        )
     else:
-        masked = np.ma.isMaskedArray(source)
-        pixels, pixel_size, name, _ = read_grid(source.data if masked else source, "the hard data", shape)
-        pixels = np.ma.array(pixels, mask=np.ma.getmaskarray(source)) if masked else pixels
+        image = read_masked(source, "the hard data", reading.or_shaped(shape))
+        pixels = image.pixels if image.outside is None else np.ma.array(image.pixels, mask=image.outside)
+        pixel_size, name = image.pixel_size, image.name
     if origin is not None or spacing is not None:
         raise PorosynthError(f"--origin and --spacing place a table's points, and {name} is a grid.")
     numbered = Converted(pixels, partial(_numbered, name=name, unknown=unknown, labels=labels))

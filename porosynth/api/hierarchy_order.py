@@ -15,6 +15,7 @@ from porosynth.hierarchy.brief import Brief
 from porosynth.hierarchy.model import HierarchyModel
 from porosynth.io.files import PathLike
 from porosynth.io.labels import pore_among
+from porosynth.io.model_file import look_of
 from porosynth.io.outputs import write_output
 from porosynth.io.settings import digest_of
 
@@ -53,6 +54,7 @@ class HierarchyOrder(Order):
             threads=means.threads,
             spacing=model.slice_spacing,
             shown=self._shown(told),
+            look=look_of(model),
         )
 
     def _shown(self, told: StoredSample) -> tuple[Any, Any]:

@@ -1,5 +1,6 @@
 """The part of ``run`` that runs a TOML job."""
 
+import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
@@ -17,9 +18,10 @@ from porosynth.cluster.manifest import MOST_REALIZATIONS
 from porosynth.cluster.pool import Pool
 from porosynth.cluster.slurm import slurm_faults, slurm_pool
 from porosynth.errors import PorosynthError
-from porosynth.io import model_file, outputs, plots, zarr_store
-from porosynth.io.files import PathLike, check_output, explained, first_bytes
+from porosynth.io import model_file, outputs, plots, preview, zarr_store
+from porosynth.io.files import PathLike, alternatives, check_output, explained, first_bytes, is_folder
 from porosynth.io.job_file import Kind, Step, read_job
+from porosynth.io.regions import CORE
 from porosynth.progress import Progress, shared_out
 
 _PATH = Kind("a path in quotes", (str,), is_path=True)
@@ -34,6 +36,7 @@ _NUMBERS = Kind("a number, or a list", (int, float, str), many=True)
 _SIZE = Kind('a size such as 512, "300x500" or [300, 500]', (int, str), many=True)
 
 _SHARED = {"output": _PATH, "size": _SIZE, "unknown": _NUMBER, "origin": _NUMBERS, "spacing": _NUMBERS}
+_SHARED |= {"shape": _SIZE, "dtype": _TEXT, "channel": Kind("a name in quotes, or a number", (int, str))}
 _SHARED |= {"backend": _TEXT, "threads": _WHOLE}
 KEYS = {
     "train": {
@@ -45,7 +48,11 @@ KEYS = {
         "draft": _FLAG,
     }
     | {
-        "threshold": Kind('"otsu", or a number', (int, float, str)),
+        "threshold": Kind('"otsu", a number, or a list', (int, float, str), many=True),
+        "denoise": _WHOLE,
+        "crop": _TEXT,
+        "mask": _PATH,
+        "preview": _PATH,
         "pixel_size": _NUMBERS,
         "slice_spacing": _NUMBER,
     }
@@ -72,7 +79,7 @@ _COMMANDS: dict[str, tuple[Callable[..., Any], str, tuple[str, ...]]] = {
     "mix": (mix, "mixed.npz", model_file.SUFFIXES),
     "sample": (sample, "sample.tif", outputs.SUFFIXES),
 }
-_WRITTEN = ("output", "plot")
+_WRITTEN = ("output", "plot", "preview")
 
 # What can be judged of a value without the files.
 _CHECKS: dict[str, Callable[[Any], Any]] = {
@@ -109,7 +116,9 @@ def run_job(
         faults += [f"{step.title} {fault}" for fault in _link(step, made, read, models, folder)]
     # An input that a later step names must not be written by an earlier one either.
     for step in steps:
-        for key, suffixes in zip(_WRITTEN, (_COMMANDS[step.command][2], plots.SUFFIXES), strict=True):
+        for key, suffixes in zip(
+            _WRITTEN, (_COMMANDS[step.command][2], plots.SUFFIXES, preview.SUFFIXES), strict=True
+        ):
             if target := step.options.get(key):
                 faults += [
                     f"{step.title} {fault}" for fault in _faults(_check_target, target, suffixes, read)
@@ -151,13 +160,15 @@ def _link(
 ) -> list[str]:
     """Points the step at what earlier ones make, notes what it reads and makes, and returns its faults."""
     options, faults = step.options, []
+    if (mask := options.get("mask")) and mask.name == CORE and not mask.exists():
+        options["mask"] = CORE
     for key, value in options.items():
         if key in _CHECKS and value is not None:
             faults += _faults(_CHECKS[key], value)
-        if KEYS[step.command][key].is_path and value and key not in _WRITTEN:
+        if KEYS[step.command][key].is_path and value and value != CORE and key not in _WRITTEN:
             paths = value if isinstance(value, list) else [value]
             for each in (each for each in paths if each.resolve() not in made):
-                faults += [] if zarr_store.is_store(each) else _faults(first_bytes, each, 1)
+                faults += [] if is_folder(each) else _faults(first_bytes, each, 1)
                 read.append(each)
             paths = [made.get(each.resolve(), each) for each in paths]
             options[key] = paths if isinstance(value, list) else paths[0]
@@ -185,12 +196,12 @@ def _link(
 
 def _check_target(target: Path, suffixes: tuple[str, ...], inputs: list[Path]) -> None:
     if target.suffix.lower() == zarr_store.SUFFIX and zarr_store.SUFFIX in suffixes:
-        if target.parent.exists():
+        if is_folder(target.parent):
             zarr_store.check_store_output(target, inputs, 0)
-    elif target.parent.exists():
+    elif os.path.lexists(target.parent):
         check_output(target, suffixes, inputs=inputs)
     elif target.suffix.lower() not in suffixes:
-        raise PorosynthError(f"the output {target} must end in {' or '.join(suffixes)}.")
+        raise PorosynthError(f"the output {target} must end in {alternatives(suffixes)}.")
 
 
 def _faults(check: Callable[..., Any], *arguments: Any) -> list[str]:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +12,14 @@ from porosynth.errors import PorosynthError
 from porosynth.hierarchy.draft.learning import learn_drafts
 from porosynth.hierarchy.histogram import Histogram
 from porosynth.hierarchy.kernels.blocks import Layout
+from porosynth.hierarchy.kernels.windows import LEFT_OUT, Window
 from porosynth.hierarchy.model import Drafts, HierarchyModel
 from porosynth.hierarchy.sections import PLANES, from_sections
 from porosynth.hierarchy.training import SMALLEST_SIDE, learn_histograms
 from porosynth.io.arrays import as_slice_spacing
-from porosynth.io.labels import common_labels, listed, numbered, pore_among, segment
+from porosynth.io.image import Image
+from porosynth.io.labels import common_labels, listed, numbered, pore_among
 from porosynth.io.pixel_size import PixelSize, in_unit, is_square
-from porosynth.io.tiff_reader import Image
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +35,6 @@ def train_hierarchy(
     pore: float | None,
     slices: bool,
     planes: str | Sequence[str] | None,
-    threshold: float | str | None,
     pixel_size: PixelSize | None,
     slice_spacing: float | None,
     draft: bool,
@@ -48,11 +49,9 @@ def train_hierarchy(
         raise PorosynthError("slice_spacing has no meaning for 2D images. Leave it out.")
     if axes == 3 and size and not (spacing or pixel_size):
         spacing = _common_spacing(read, size)
-    if threshold is not None:
-        read = segment(read, threshold)
     labels = common_labels(read)
     pore_label = labels[pore_among(labels, pore)].item()
-    stacks = [numbered(image.pixels, labels).reshape(-1, *image.pixels.shape[-axes:]) for image in read]
+    stacks = [_numbered(image, labels).reshape(-1, *image.pixels.shape[-axes:]) for image in read]
     layout, drafts = Layout(axes, len(labels), len(labels), cubes=int(axes == 3)), Drafts({}, ())
 
     if named:
@@ -65,7 +64,7 @@ def train_hierarchy(
     if axes == 3:
         for image, (volume,) in zip(read, stacks, strict=True):
             _warn_of_unrelated_slices(image.name, volume)
-    images = [each for stack in stacks for each in stack]
+    images = [each for stack in stacks for each in stack if each.min() != LEFT_OUT]
     first = _COUNTING if draft else 1
     histograms = learn_histograms(images, layout, threads, lambda share: progress(first * share))
     if draft:
@@ -74,6 +73,16 @@ def train_hierarchy(
         )
         progress(1)
     return HierarchyModel(labels, pore_label, size, histograms, drafts, spacing)
+
+
+def _numbered(image: Image, labels: NDArray[Any]) -> NDArray[np.uint8]:
+    phases = numbered(image.pixels, labels)
+    if image.outside is not None:
+        phases[image.outside] = LEFT_OUT
+        window = Window((3,) * phases.ndim if phases.ndim == 2 else (1, 3, 3), (0, 1))
+        if np.count_nonzero(window.read(image.outside.view(np.uint8)) == 0) < SMALLEST_SIDE**2 // 2:
+            raise PorosynthError(f"the mask leaves too little of {image.name} in one piece to learn from.")
+    return phases
 
 
 def common_pixel_size(images: Sequence[Image | Observations]) -> PixelSize | None:
@@ -121,7 +130,11 @@ def _axes_of(images: Sequence[Image], slices: bool, sections: bool) -> int:
             is_colour = len(shape) == 3 and shape[-1] in (3, 4)
             raise PorosynthError(
                 f"{image.name} is {' × '.join(map(str, shape))} pixels, which is too small to learn from.\n"
-                + ("If its last axis is colour, pass one channel. " if is_colour else "")
+                + (
+                    "If its last axis is colour, choose one with --channel, or pass just that. "
+                    if is_colour
+                    else ""
+                )
                 + f"An image needs at least {SMALLEST_SIDE} pixels a side, and should be many grains wide."
             )
     for stack in stacks:
@@ -150,6 +163,7 @@ def _learn_sections(
     sections = []
     for done, plane in enumerate(PLANES, start=1):
         images = [each for stack, name in zip(stacks, named, strict=True) if name == plane for each in stack]
+
         sections.append(learn_histograms(images, layout, threads, lambda share: None))
         progress(done / len(PLANES))
     return sections

@@ -12,14 +12,14 @@ from porosynth.api.resources import check_memory
 from porosynth.api.simulating import grid_sides
 from porosynth.arguments import real
 from porosynth.errors import PorosynthError
-from porosynth.io.grids import is_path, is_text, is_tiff, read_grid
-from porosynth.io.gslib import MOST_TEXT_BYTES
+from porosynth.io.grids import format_of, is_path, read_masked
+from porosynth.io.image import AS_STATED, Look, Reading
 from porosynth.io.labels import distinct_values
+from porosynth.io.numbers import narrowed
 from porosynth.io.pixel_size import PixelSize
 from porosynth.io.point_grid import Grid, place_points, shown_class
 from porosynth.io.point_table import class_name, is_table, read_points
-from porosynth.io.text import number_in, read_text
-from porosynth.io.zarr_store import is_store
+from porosynth.io.text import number_in, open_text, read_text
 from porosynth.mrf.legend import MOST_CLASSES, Legend
 from porosynth.mrf.neighbourhood import three_axes
 from porosynth.mrf.observed import HardData, known_cells, shown_shape
@@ -27,6 +27,11 @@ from porosynth.mrf.observed import HardData, known_cells, shown_shape
 Size: TypeAlias = int | Sequence[int] | str
 Coordinates: TypeAlias = float | Sequence[float] | str
 Classes: TypeAlias = Sequence[float] | Sequence[str] | str
+
+# The formats whose numbers have no type of their own.
+UNTYPED = ("text", "STORM")
+
+_MOST_TABLE_BYTES = 1 << 30
 
 
 class Observations(NamedTuple):
@@ -36,6 +41,7 @@ class Observations(NamedTuple):
     known: NDArray[np.bool_]
     values: NDArray[Any]
     pixel_size: PixelSize | None
+    look: Look | None = None
 
 
 class Table(NamedTuple):
@@ -54,6 +60,7 @@ def read_observations(
     size: Size | None,
     origin: Coordinates | None,
     spacing: Coordinates | None,
+    reading: Reading = AS_STATED,
 ) -> Observations:
     """With 2 or 3 axes. A table needs the `size`, and an image must have it if it is given."""
     if unknown is not None and unknown == unknown:  # NaN is unknown anyway.
@@ -66,8 +73,7 @@ def read_observations(
         known.flat[table.cells] = True
         found = Observations(str(source), known, table.values, table.pixel_size)
     else:
-        masked = np.ma.isMaskedArray(source)
-        image = read_grid(source.data if masked else source, name, sides)
+        image = read_masked(source, name, reading.or_shaped(sides))
         if origin is not None or spacing is not None:
             raise PorosynthError(
                 f"--origin and --spacing place a table's points, and {image.name} is a grid."
@@ -78,14 +84,11 @@ def read_observations(
                 f"and the size is {shown_shape(sides)}."
             )
         known = known_cells(image.pixels, unknown)
-        if masked:
-            known &= ~np.ma.getmaskarray(source).reshape(known.shape)
-        found = Observations(image.name, known, image.pixels[known], image.pixel_size)
-    return (
-        found._replace(values=_narrowed(found.values))
-        if is_path(source) and not (is_store(source) or is_tiff(source))
-        else found
-    )
+        if image.outside is not None:
+            known &= ~image.outside
+        found = Observations(image.name, known, image.pixels[known], image.pixel_size, image.look)
+    is_untyped = is_path(source) and format_of(source) in UNTYPED and not _are_names(found.values)
+    return found._replace(values=narrowed(found.values)) if is_untyped else found
 
 
 def table_in(
@@ -96,7 +99,7 @@ def table_in(
     spacing: Coordinates | None,
 ) -> Table | None:
     """None unless the source is a table of points."""
-    if not (is_path(source) and is_text(source) and is_table(text := _text_of(source))):
+    if not holds_points(source):
         return None
     if sides is None:
         raise PorosynthError(f"{source} is read as a table of points, which needs a grid. Give its --size.")
@@ -107,7 +110,11 @@ def table_in(
         raise PorosynthError(f"the spacing is {spacing!r}. A cell cannot have a size of 0.")
     with suppress(ValueError):
         cell = None if spacing is None else PixelSize.checked(abs(grid.spacing[1]), abs(grid.spacing[0]), "")
-    return Table(sides, *place_points(source, read_points(source, text, unknown), grid), cell)
+    return Table(
+        sides,
+        *place_points(source, read_points(source, read_text(source, _MOST_TABLE_BYTES), unknown), grid),
+        cell,
+    )
 
 
 def legend_for(maps: Sequence[Observations], classes: Classes | None) -> Legend:
@@ -138,7 +145,7 @@ def legend_for(maps: Sequence[Observations], classes: Classes | None) -> Legend:
 
 
 def classified(observations: Observations, legend: Legend) -> HardData:
-    name, known, values, _ = observations
+    name, known, values, *_ = observations
     grid = np.zeros(known.shape, np.uint8)
     grid[known] = class_numbers(name, values, legend)
     return HardData(grid.reshape(three_axes(known.shape)), known.reshape(three_axes(known.shape)))
@@ -160,24 +167,15 @@ def class_numbers(name: str, values: NDArray[Any], legend: Legend) -> NDArray[np
     return numbers
 
 
-def _text_of(path: Any) -> str:
-    try:
-        return read_text(path, MOST_TEXT_BYTES)
-    except PorosynthError as error:
-        raise PorosynthError(f"{error}\nGive a TIFF, a GSLIB or STORM grid, or a table of points.") from None
+def holds_points(source: Any) -> bool:
+    if not (is_path(source) and format_of(source) == "text"):
+        return False
+    with open_text(source) as file:
+        return is_table(file.read(1 << 16))
 
 
 def _are_names(values: NDArray[Any]) -> bool:
     return values.dtype.kind == "U"
-
-
-def _narrowed(values: NDArray[Any]) -> NDArray[Any]:
-    """Only TIFF keeps the labels' type. Elsewhere whole numbers get the smallest that ImageJ opens."""
-    for dtype in () if _are_names(values) else (np.uint8, np.uint16, np.int16, np.int32):
-        with np.errstate(invalid="ignore"):
-            if ((narrow := values.astype(dtype)) == values).all():
-                return narrow
-    return values
 
 
 def _listed(classes: Any, found: NDArray[Any]) -> NDArray[Any]:
@@ -200,7 +198,7 @@ def _listed(classes: Any, found: NDArray[Any]) -> NDArray[Any]:
     labels = np.unique(np.array(numbers, np.float64))
     with np.errstate(invalid="ignore"):
         alike = labels.astype(found.dtype)
-    return alike if found.dtype.kind == "f" or (alike == labels).all() else _narrowed(labels)
+    return alike if found.dtype.kind == "f" or (alike == labels).all() else narrowed(labels)
 
 
 def _by_axis(name: str, given: Any, default: float) -> tuple[float, ...]:

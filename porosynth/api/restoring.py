@@ -7,16 +7,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from porosynth.api.drawing import engine_for, provenance, sides_for
 from porosynth.api.fitting import pair_options
 from porosynth.api.loading import as_model
 from porosynth.api.observations import Classes, Coordinates, Size, classified, legend_for, read_observations
+from porosynth.api.reading import Sides, reading_of
 from porosynth.api.resources import checked_effort, seed_or_fresh, threads_or_all
 from porosynth.arguments import one_of, real, unused
 from porosynth.errors import PorosynthError
-from porosynth.io import tiff_writer
+from porosynth.io import outputs, tiff_writer
 from porosynth.io.files import PathLike, check_output
 from porosynth.io.grids import is_path
 from porosynth.io.plots import check_plot
@@ -85,6 +86,9 @@ def restore(
     size: Size | None = None,
     origin: Coordinates | None = None,
     spacing: Coordinates | None = None,
+    shape: Sides | None = None,
+    dtype: DTypeLike | None = None,
+    channel: int | str | None = None,
     seed: int | None = None,
     effort: float = 1.0,
     backend: str = "auto",
@@ -112,6 +116,8 @@ def restore(
         Is used in place of a fit.
     estimator, reach, classes, size, origin, spacing
         As for `train`.
+    shape, dtype, channel
+        As for `read_image`.
     seed, effort, backend, threads, progress
         As for `sample`.
 
@@ -130,7 +136,9 @@ def restore(
     seed, threads, effort = seed_or_fresh(seed), threads_or_all(threads), checked_effort(effort)
     annealing = _annealing(method, start_temperature, half_temperature)
     _check_outputs([output, probability, uncertainty], trace, plot, [s for s in (image, model) if is_path(s)])
-    read = read_observations(image, "the image", unknown, size, origin, spacing)
+    read = read_observations(
+        image, "the image", unknown, size, origin, spacing, reading_of(shape, dtype, channel)
+    )
     given = None if model is None else as_model(model)
     if not isinstance(given, PairModel | None):
         raise PorosynthError("restore needs a pair model. Make one with: porosynth train --kind pairs")
@@ -144,6 +152,8 @@ def restore(
         )
     legend = legend_of(given) if given and read.known.any() else legend_for([read], classes)
     hard, sides = classified(read, legend), read.known.shape
+    if output is not None:
+        outputs.check_image_output(output, [image] if is_path(image) else [], sides, legend.labels)
     lags, estimator = (given.lags, given.estimator) if given else pair_options([hard], estimator, reach)
     blank, report = (
         blank_sampler(lags, len(legend.labels), hard.known.shape),
@@ -193,7 +203,8 @@ def restore(
     pages = chances.reshape(-1, *sides[-2:])
     for path, pixels in ((output, found.image), (probability, pages), (uncertainty, found.uncertainty)):
         if path is not None:
-            tiff_writer.write_tiff(path, pixels, pixel_size, fields, threads=threads)
+            look = read.look if path is output else None
+            outputs.write_output(path, pixels, pixel_size, fields, threads=threads, look=look)
     if trace is not None:
         write_trace(trace, found.trace)
     if plot is not None:
@@ -215,11 +226,11 @@ def _annealing(method: str, start: float | None, half: float | None) -> Cooling 
 
 
 def _check_outputs(
-    tiffs: list[PathLike | None], trace: PathLike | None, plot: PathLike | None, inputs: list[PathLike]
+    images: list[PathLike | None], trace: PathLike | None, plot: PathLike | None, inputs: list[PathLike]
 ) -> None:
-    named = [path for path in tiffs if path is not None]
+    named = [path for path in images if path is not None]
     for path in named:
-        check_output(path, tiff_writer.SUFFIXES, inputs=inputs)
+        check_output(path, outputs.SUFFIXES if path is images[0] else tiff_writer.SUFFIXES, inputs=inputs)
     if len(set(map(os.path.realpath, named))) < len(named):
         raise PorosynthError("the map, the probabilities and the uncertainty each need a file of their own.")
     if trace is not None:

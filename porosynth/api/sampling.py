@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from porosynth.api import ensembles
 from porosynth.api.briefing import Wishes, brief_for
@@ -13,6 +13,7 @@ from porosynth.api.loading import Model, as_model
 from porosynth.api.mixing import as_hierarchies
 from porosynth.api.observations import Coordinates, Size, classified, read_observations
 from porosynth.api.orders import Order, Where
+from porosynth.api.reading import Sides, reading_of
 from porosynth.api.resources import MOST_THREADS, checked_effort, seed_or_fresh, threads_or_all
 from porosynth.api.synthesising import Synthesis
 from porosynth.arguments import sides_of, unused, whole
@@ -24,6 +25,7 @@ from porosynth.hierarchy.model import HierarchyModel
 from porosynth.io.checkpoints import Checkpoints, checkpoint_for
 from porosynth.io.files import PathLike
 from porosynth.io.grids import is_path
+from porosynth.io.image import AS_STATED
 from porosynth.io.plots import check_plot
 from porosynth.io.zarr_store import record_of
 from porosynth.mrf.legend import legend_of
@@ -44,6 +46,9 @@ def sample(
     porosity: float | Sequence[float] | str | None = None,
     field: ArrayLike | PathLike | None = None,
     weights: ArrayLike | PathLike | None = None,
+    shape: Sides | None = None,
+    dtype: DTypeLike | None = None,
+    channel: int | str | None = None,
     seed: int | None = None,
     effort: float = 1.0,
     count: int | None = None,
@@ -85,6 +90,8 @@ def sample(
         A map of the number of the model, from 0, for each region.
     weights : array or path, optional
         A map that grades from the first model, at 0, through any others to the last, at 1.
+    shape, dtype, channel
+        As for `read_image`, for the files that leave them open.
     seed : int, optional
         From 0 to 2**64 − 1. One seed gives the same bytes on every backend and number of threads.
         By default that of unfinished work at `output`, or a fresh one, which is logged.
@@ -160,7 +167,9 @@ def sample(
     if seed is None and realization is not None:
         raise PorosynthError("a realization needs its ensemble's --seed. Give every task the same.")
     means = Means(seed_or_fresh(seed), checked_effort(effort), backend, threads_or_all(threads))
-    wishes = Wishes(hard, unknown, origin, spacing, soft, porosity, field, weights)
+    wishes = Wishes(
+        hard, unknown, origin, spacing, soft, porosity, field, weights, reading_of(shape, dtype, channel)
+    )
     order = _order_for(model, size, wishes, means.effort, tile, plot)
 
     if numbers:
@@ -202,7 +211,7 @@ def _order_for(
     sources: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
     if not sources:
         raise PorosynthError("there is no model to sample.")
-    hard, unknown, origin, spacing, soft, porosity, field, weights = wishes
+    hard, unknown, origin, spacing, soft, porosity, field, weights, reading = wishes
     maps = [hard, field, weights, *(soft if isinstance(soft, list | tuple) else [soft])]
     inputs, model = [each for each in (*sources, *maps) if is_path(each)], as_model(sources[0])
     if hard is None:
@@ -217,7 +226,11 @@ def _order_for(
     options = {"soft": soft, "porosity": porosity, "field": field, "weights": weights}
     unused("a model that is no hierarchy", plot=plot, **options, tile=tile)
     sides = None if size is None and hard is not None else sides_for(model, size)
-    read = None if hard is None else read_observations(hard, "the hard data", unknown, sides, origin, spacing)
+    read = (
+        None
+        if hard is None
+        else read_observations(hard, "the hard data", unknown, sides, origin, spacing, reading or AS_STATED)
+    )
     sides = sides or sides_for(model, read and read.known.shape)
     known = classified(read, legend_of(model)) if read else None
     return Drawing(model, sides, inputs, known, read.pixel_size if read else None)

@@ -30,8 +30,10 @@ from porosynth.hierarchy.picture import Recorder
 from porosynth.hierarchy.schedule import free_by_scale
 from porosynth.io import zarr_store
 from porosynth.io.arrays import as_image
-from porosynth.io.files import PathLike, real_path
+from porosynth.io.files import PathLike, is_folder, real_path
+from porosynth.io.image import Look
 from porosynth.io.labels import label_counts
+from porosynth.io.model_file import look_of
 from porosynth.io.outputs import check_image_output
 from porosynth.io.settings import check_settings
 from porosynth.mrf.observed import shown_shape
@@ -61,14 +63,16 @@ class Synthesis(HierarchyOrder):
     def check(self, output: PathLike, copies: int = 1) -> None:
         # A bit a pixel uncompressed, and else half a byte for each free pixel.
         packed = 1 / 8 if self._labels.dtype == np.bool_ else free_by_scale(self._brief)[0] / 2
-        store, shape = streaming.store_for(output), (copies, *self.shape)
+        store, size = streaming.store_for(output), prod(self.shape) * packed
         left = 1 - streaming.share_done(store, self.shape)
-        in_tiles = store == Path(output) or store.exists() or self._tile or not self._fits(None)
+        in_tiles = store == Path(output) or is_folder(store) or self._tile or not self._fits(None)
         if in_tiles:
-            zarr_store.check_store_output(store, self.inputs, round(prod(shape) * packed * left))
+            zarr_store.check_store_output(store, self.inputs, round(copies * size * left))
         if store != Path(output):
-            beside = round(prod(self.shape) * packed * left * bool(in_tiles))
-            check_image_output(output, self.inputs, shape, self._labels.dtype, packed, beside)
+            beside = round(size * left * bool(in_tiles))
+            check_image_output(
+                output, self.inputs, self.shape, self._labels, packed, copies=copies, more=beside
+            )
 
     def make(
         self, means: Means, output: PathLike | None, where: Where, progress: Progress
@@ -76,7 +80,7 @@ class Synthesis(HierarchyOrder):
         # What can be refused without a backend is refused before one is compiled.
         store = None if output is None else streaming.store_for(output)
         in_tiles = bool(
-            self._tile or where.is_cluster or (store and (store == Path(str(output)) or store.exists()))
+            self._tile or where.is_cluster or (store and (store == Path(str(output)) or is_folder(store)))
         )
         if output is not None:
             self.check(output)
@@ -137,8 +141,11 @@ class Synthesis(HierarchyOrder):
                     streaming.fill_levels(journal.store, self.shape, pool)
                     streaming.sweep_up(store)
                     noted = {"settings": settings, "counts": counts, "fields": self._fields(told, means)}
-                    spacing = model.pixel_size, model.slice_spacing
-                    zarr_store.finish(store, self.shape, self._shown(told), *spacing, noted)
+                    inverted, spacing = (
+                        (look_of(model) or Look()).inverted,
+                        (model.pixel_size, model.slice_spacing),
+                    )
+                    zarr_store.finish(store, self.shape, self._shown(told), inverted, *spacing, noted)
                 else:
                     self._write(output, zarr_store.open_level(store), told, means)
         journal.remove() if store == Path(output) else shutil.rmtree(store, ignore_errors=True)

@@ -26,6 +26,8 @@ def main() -> None:
         app(prog_name="porosynth")
     except PorosynthError as error:
         _fail(str(error))
+    except OSError as error:
+        _fail(f"{error}.")
     except MemoryError:
         _fail("memory ran out.\nAsk for a smaller size, or use a larger machine.")
 

@@ -6,16 +6,44 @@ from typing import Annotated, Any
 import typer
 
 import porosynth
+from porosynth.cli import options
 from porosynth.cli.app import app, examples
 from porosynth.io.files import readable_size
 
 
-@app.command(epilog=examples("info", "info model.npz", "info sample.tif"))
+@app.command(
+    epilog=examples(
+        "info", "info model.npz", "info image.tif", "info scan.tif --threshold otsu --preview check.png"
+    )
+)
 def info(
-    file: Annotated[Path | None, typer.Argument(metavar="FILE", help="A model file or a TIFF.")] = None,
+    file: Annotated[Path | None, typer.Argument(metavar="FILE", help="A model file or an image.")] = None,
+    pore: options.Pore = None,
+    threshold: options.Threshold = None,
+    denoise: options.Denoise = None,
+    crop: options.Crop = None,
+    mask: options.Mask = None,
+    preview: options.Preview = None,
+    shape: options.Shape = None,
+    dtype: options.Dtype = None,
+    channel: options.Channel = None,
 ) -> None:
     """Describe a model, an image, or this installation."""
-    facts = porosynth.info(file)
+    facts = porosynth.info(
+        file,
+        pore=pore,
+        threshold=threshold,
+        denoise=denoise,
+        crop=crop,
+        mask=mask,
+        preview=preview,
+        shape=shape,
+        dtype=dtype,
+        channel=channel,
+    )
+    if "structures" in facts:
+        facts["structures"] = f"about {_shown(facts['structures'])} pixels wide"
+        facts["large_enough"] = "yes" if facts["large_enough"] else "no: it is only a few structures wide"
     if "free_memory" in facts:
         facts["free_memory"] = readable_size(facts["free_memory"])
     facts |= {f"{name} backend": finding for name, finding in facts.pop("backends", {}).items()}

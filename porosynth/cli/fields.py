@@ -34,13 +34,18 @@ def run(
 @app.command(epilog=examples("evaluate model.xml result.dat", "evaluate model.xml facies.tif -o chances.tif"))
 def evaluate(
     model: Annotated[Path, typer.Argument(metavar="MODEL.xml", help="A model file of the NR manual.")],
-    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="Facies as TIFF, GSLIB, SGeMS or STORM.")],
+    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="An image or a grid of facies.")],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="A TIFF for each cell's conditional probabilities.")
     ] = None,
+    shape: options.Shape = None,
+    dtype: options.Dtype = None,
+    channel: options.Channel = None,
 ) -> None:
     """Give an image's energy and pseudo-likelihood under a field."""
-    energy, likelihood, probabilities = porosynth.evaluate(model, image, output=output)
+    energy, likelihood, probabilities = porosynth.evaluate(
+        model, image, output=output, shape=shape, dtype=dtype, channel=channel
+    )
     cells = probabilities[0].size
     for name, value in (("energy", energy), ("log pseudo-likelihood", likelihood)):
         print(f"{name:23}{value:.12g} ({value / cells:.6g} a cell)")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import porosynth
-from porosynth.api.information import about_sample
+from porosynth.api.resources import seed_or_fresh
 from porosynth.cli import options
 from porosynth.cli.app import app, examples
 from porosynth.cli.progress import show_progress
@@ -38,6 +38,12 @@ def compare(
         ),
     ] = None,
     pore: Annotated[float | None, typer.Option(metavar="VALUE", help="The label that conducts.")] = None,
+    threshold: options.Threshold = None,
+    denoise: options.Denoise = None,
+    crop: options.Crop = None,
+    shape: options.Shape = None,
+    dtype: options.Dtype = None,
+    channel: options.Channel = None,
     threads: options.Threads = None,
 ) -> None:
     """Measure how far samples are from a reference."""
@@ -48,6 +54,12 @@ def compare(
             slices=slices,
             transport=transport,
             pore=pore,
+            threshold=threshold,
+            denoise=denoise,
+            crop=crop,
+            shape=shape,
+            dtype=dtype,
+            channel=channel,
             output=output,
             threads=threads,
             progress=progress,
@@ -64,7 +76,7 @@ def compare(
 def anneal(
     image: Annotated[Path, typer.Argument(metavar="IMAGE", help="A 2D image of two phases.")],
     size: Annotated[str, typer.Option("--size", metavar="SIZE", help="As for sample.")],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The TIFF to write.")] = Path("sample.tif"),
+    output: Annotated[Path, typer.Option("--output", "-o", help="The sample.")] = Path("sample.tif"),
     energy: Annotated[str, typer.Option(metavar="histogram|two-point|chords|two-point+chords")] = "histogram",
     hierarchy: Annotated[str, typer.Option(metavar="frozen|binary|flat")] = "frozen",
     sampler: Annotated[str, typer.Option(metavar="metropolis|gibbs")] = "metropolis",
@@ -75,9 +87,13 @@ def anneal(
     cooling: Annotated[
         str, typer.Option(metavar="A[,B]", help="A sweep's factor, at the coarsest and finest scales.")
     ] = ",".join(map(str, COOLING)),
+    shape: options.Shape = None,
+    dtype: options.Dtype = None,
+    channel: options.Channel = None,
     seed: options.Seed = None,
 ) -> None:
     """Make a sample by the thesis's slow, sequential methods."""
+    seed = seed_or_fresh(seed)
     with show_progress("Annealing") as progress:
         new = porosynth.anneal(
             image,
@@ -89,7 +105,10 @@ def anneal(
             relaxed=relaxed,
             reach=reach,
             cooling=cooling,
+            shape=shape,
+            dtype=dtype,
+            channel=channel,
             seed=seed,
             progress=progress,
         )
-    print(f"Wrote {output}: {' x '.join(map(str, new.shape))} pixels, seed {about_sample(output)['seed']}.")
+    print(f"Wrote {output}: {' x '.join(map(str, new.shape))} pixels, seed {seed}.")

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 import porosynth
-from porosynth.api.information import about_sample
 from porosynth.api.loading import Model
+from porosynth.api.resources import seed_or_fresh
 from porosynth.cli import options
 from porosynth.cli.app import app, examples
 from porosynth.cli.progress import show_progress
@@ -23,29 +23,30 @@ from porosynth.io.text import quoted
         "train volume.tif",
         "train stack.tif --slices",
         "train top.tif front.tif side.tif --planes xy,xz,yz",
-        "train scan.tif --threshold otsu",
+        "train scan.tif --threshold otsu --mask core --preview check.png",
+        "train rock.raw --shape 300x400x400",
         "train sparse.tif --kind pairs --unknown 255",
         "train image.tif --kind mesh --reach 12",
     )
 )
 def train(
     images: Annotated[
-        list[Path], typer.Argument(metavar="IMAGE...", help="Segmented TIFF images or volumes.")
+        list[Path], typer.Argument(metavar="IMAGE...", help="Images, volumes or folders of slices.")
     ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The model file.")] = Path("model.npz"),
     kind: Annotated[
         str, typer.Option(metavar="hierarchy|pairs|mesh", help="The kind of model.")
     ] = "hierarchy",
-    pore: Annotated[
-        float | None, typer.Option(metavar="VALUE", help="The pore label. By default, the lowest.")
-    ] = None,
+    pore: options.Pore = None,
     slices: options.Slices = False,
     planes: Annotated[
         str | None, typer.Option(metavar="xy,xz,yz", help="The plane of each image, if anisotropic.")
     ] = None,
-    threshold: Annotated[
-        str | None, typer.Option(metavar="otsu|VALUE", help="Segment first: 1 above this grey level, else 0.")
-    ] = None,
+    threshold: options.Threshold = None,
+    denoise: options.Denoise = None,
+    crop: options.Crop = None,
+    mask: options.Mask = None,
+    preview: options.Preview = None,
     unknown: options.Unknown = None,
     classes: options.Classes = None,
     size: options.GridSize = None,
@@ -62,6 +63,9 @@ def train(
             "--draft/--no-draft", help="Learn a hierarchy's drafts, as by default.", show_default=False
         ),
     ] = None,
+    shape: options.Shape = None,
+    dtype: options.Dtype = None,
+    channel: options.Channel = None,
     backend: options.Backend = "auto",
     threads: options.Threads = None,
 ) -> None:
@@ -75,6 +79,10 @@ def train(
             slices=slices,
             planes=planes,
             threshold=threshold,
+            denoise=denoise,
+            crop=crop,
+            mask=mask,
+            preview=preview,
             unknown=unknown,
             classes=classes,
             size=size,
@@ -84,6 +92,9 @@ def train(
             reach=reach,
             ridge=ridge,
             draft=draft,
+            shape=shape,
+            dtype=dtype,
+            channel=channel,
             backend=backend,
             threads=threads,
             progress=progress,
@@ -157,6 +168,9 @@ def sample(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Join a Dask cluster.")] = None,
     seed: options.Seed = None,
     effort: options.Effort = 1.0,
+    shape: options.Shape = None,
+    dtype: options.Dtype = None,
+    channel: options.Channel = None,
     backend: options.Backend = "auto",
     threads: options.Threads = None,
 ) -> None:
@@ -186,6 +200,9 @@ def sample(
             spacing=spacing,
             seed=seed,
             effort=effort,
+            shape=shape,
+            dtype=dtype,
+            channel=channel,
             backend=backend,
             threads=threads,
             progress=progress,
@@ -217,7 +234,7 @@ def mix(
 def restore(
     image: Annotated[Path, typer.Argument(metavar="IMAGE", help="An image, a grid, or a table of points.")],
     unknown: options.Unknown = None,
-    output: Annotated[Path, typer.Option("--output", "-o", help="The TIFF for the map.")] = Path("map.tif"),
+    output: Annotated[Path, typer.Option("--output", "-o", help="The map.")] = Path("map.tif"),
     probability: Annotated[Path | None, typer.Option(help="A TIFF with a page for each class.")] = None,
     uncertainty: Annotated[Path | None, typer.Option(help="A TIFF of the entropy, from 0 to 1.")] = None,
     trace: Annotated[Path | None, typer.Option(help="A CSV file of changed sites and energy.")] = None,
@@ -239,10 +256,14 @@ def restore(
     spacing: options.Spacing = None,
     seed: options.Seed = None,
     effort: options.Effort = 1.0,
+    shape: options.Shape = None,
+    dtype: options.Dtype = None,
+    channel: options.Channel = None,
     backend: options.Backend = "auto",
     threads: options.Threads = None,
 ) -> None:
     """Fill a map from scattered observations."""
+    seed = seed_or_fresh(seed)
     with show_progress("Restoring") as progress:
         found = porosynth.restore(
             image,
@@ -265,12 +286,15 @@ def restore(
             spacing=spacing,
             seed=seed,
             effort=effort,
+            shape=shape,
+            dtype=dtype,
+            channel=channel,
             backend=backend,
             threads=threads,
             progress=progress,
         )
     sides = " x ".join(map(str, found.image.shape))
-    print(f"Wrote {output}: {sides} cells, seed {about_sample(output)['seed']}.")
+    print(f"Wrote {output}: {sides} cells, seed {seed}.")
     _print_classes(found.model)
     if found.accuracy is not None:
         held = found.reliability["cells"].sum()

@@ -22,6 +22,7 @@ from porosynth.hierarchy.kernels.correlations import (
     correlate,
 )
 from porosynth.hierarchy.kernels.steer import ONE
+from porosynth.hierarchy.kernels.windows import LEFT_OUT
 
 # Finer scales can no longer move much of a phase far, and have too many blocks.
 FINEST_SCALE = 2
@@ -71,17 +72,19 @@ def learn_correlations(
     sums, counts = np.zeros((2, len(weights), 2 + axes * LAGS), np.int64)
     for level, spacing in levels:
         for view, table in enumerate(weights):
-            held = table[level]
+            held, kept = table.take(level, mode="clip"), level != LEFT_OUT
             for before in ((slice(None),) * axis for axis in range(axes)):
                 held = held[*before, :-spacing] + held[*before, spacing:]
-            products = {0: held, 1: held * held}
+                kept = kept[*before, :-spacing] & kept[*before, spacing:]
+            held = held * kept
+            products = {0: (held, kept), 1: (held * held, kept)}
             for k, (axis, lag) in enumerate(np.ndindex(axes, LAGS), start=2):
                 if 3 * (step := 2 * spacing * (1 + lag)) <= level.shape[axis] + spacing:
-                    along = np.moveaxis(held, axis, 0)
-                    products[k] = along[step:] * along[:-step]
-            for k, values in products.items():
+                    along, both = np.moveaxis(held, axis, 0), np.moveaxis(kept, axis, 0)
+                    products[k] = along[step:] * along[:-step], both[step:] & both[:-step]
+            for k, (values, counted) in products.items():
                 sums[view, k] += values.sum(dtype=np.int64)
-                counts[view, k] += values.size
+                counts[view, k] += np.count_nonzero(counted)
     found, _ = _correlations(sums / np.maximum(counts, 1))
     stored = np.where(counts[:, 2:] > 0, np.rint(found.clip(-1, 1) * ONE), UNKNOWN)
     return stored.astype(np.int64).reshape(len(weights), axes, LAGS)

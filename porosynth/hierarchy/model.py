@@ -200,6 +200,8 @@ def from_contents(header: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> Hi
         )
 
     histograms = tuple(histogram(scale, layout.at(scale)) for scale in range(scales))
+    if not histograms[0].cells.all():
+        raise ValueError("cells_0 lacks one of its labels")
     pixel_size = None if header["pixel_size"] is None else PixelSize.checked(*header["pixel_size"])
     spacing = header.get("slice_spacing")
     spacing = None if spacing is None or pixel_size is None else checked_length(spacing)

@@ -43,7 +43,7 @@ def tilted_table(window: Window, counts: NDArray[np.int64], wanted: NDArray[np.f
         for digits in kinds.T:
             gains *= factors[digits]
         found = np.array([fsum(row) for row in (tallies * (gains * totals)).tolist()])
-        ratios = np.where(found > 0, wanted * fsum(found) / np.maximum(found, 1e-300), 1)
+        ratios = np.where(found > 0, wanted * fsum(found) / np.maximum(found, 1e-100), 1)
         if abs(ratios - 1).max() < _TOLERANCE:
             break
         # The eighth root, since a factor acts through up to nine cells at once.

@@ -20,7 +20,7 @@ from porosynth.hierarchy.correlations import (
 )
 from porosynth.hierarchy.histogram import Histogram, cells_in
 from porosynth.hierarchy.kernels.blocks import Layout, Shape
-from porosynth.hierarchy.kernels.windows import Window, windows_of
+from porosynth.hierarchy.kernels.windows import LEFT_OUT, Window, windows_of
 
 SMALLEST_SIDE = 32
 
@@ -40,31 +40,39 @@ _BAND_CELLS = 1 << 18
 def learn_histograms(
     images: Sequence[NDArray[np.uint8]], layout: Layout, threads: int, progress: Callable[[float], None]
 ) -> tuple[Histogram, ...]:
-    """The histograms, finest first, of images whose pixels are the numbers of their phases."""
-    pixels = sum(image.size for image in images)
+    """The histograms, finest first, of images whose pixels are the numbers of their phases, or LEFT_OUT."""
+    pixels = pixels_in(images)
     scales = (min(min(image.shape) for image in images) // _FEWEST_CELLS).bit_length()
     windows = [windows_of(layout.at(scale)) for scale in range(scales)]
     tables = [[np.zeros(window.patterns, np.int64) for window in each] for each in windows]
     phases, done = np.zeros(layout.phases, np.int64), 0
+    strides, total = [1] * scales, sum(image.size for image in images)
     coarse: dict[int, list[tuple[NDArray[np.uint8], int]]] = {}
     with ThreadPoolExecutor(threads) as pool:
         for image in images:
             phases += [np.count_nonzero(image == phase) for phase in range(layout.phases)]
+            is_masked = image.max() == LEFT_OUT
             for scale, (level, spacing, stride) in enumerate(pyramid(image, layout.grey, scales, pixels)):
-                positions = tuple(-(-side // stride) for side in image.shape)
+                positions = None if is_masked else tuple(-(-side // stride) for side in image.shape)
+                strides[scale] = stride
                 counted = pool.map(partial(count_patterns, level, spacing, positions), windows[scale])
                 for table, counts in zip(tables[scale], counted, strict=True):
                     table += counts
                 if scale >= FINEST_SCALE and has_correlations(layout):
                     few_shifts = level[(slice(None, None, spacing // 2),) * layout.axes]
                     coarse.setdefault(scale, []).append((few_shifts.copy(), 2))
-                progress((done + image.size * (scale + 1) / scales) / pixels)
+                progress((done + image.size * (scale + 1) / scales) / total)
             done += image.size
 
     histograms = [Histogram(np.concatenate(tables[0]), phases, layout.at(0))]
     for scale in range(1, scales):
         cells = cells_in(tables[scale], layout.at(scale))
-        if cells[: layout.grey].sum() < LEAST_FROZEN * cells.sum():
+        # The windows that a mask leaves must have as much room as those of the smallest image for the scale.
+        room = int(tables[scale][0].sum()) * strides[scale] ** layout.axes / len(images)
+        if (
+            room < (_FEWEST_CELLS - 3 << scale) ** layout.axes
+            or cells[: layout.grey].sum() < LEAST_FROZEN * cells.sum()
+        ):
             break
         histogram = Histogram(np.concatenate(tables[scale]), cells, layout.at(scale))
         if scale in coarse:
@@ -72,6 +80,13 @@ def learn_histograms(
             histogram = histogram._replace(correlations=learn_correlations(coarse[scale], weights))
         histograms.append(histogram)
     return tuple(histograms)
+
+
+def pixels_in(images: Sequence[NDArray[np.uint8]]) -> int:
+    return sum(
+        int(np.count_nonzero(image != LEFT_OUT)) if image.max() == LEFT_OUT else image.size
+        for image in images
+    )
 
 
 def pyramid(
@@ -99,17 +114,26 @@ def coarsen(level: NDArray[np.uint8], spacing: int, grey: int = 2) -> NDArray[np
         level = (near != far).view(np.uint8)
         level *= np.uint8(grey)
         np.maximum(level, near, out=level)
+        np.maximum(level, far, out=level)  # For LEFT_OUT.
     return level
 
 
 def count_patterns(
-    level: NDArray[np.uint8], spacing: int, positions: Shape, window: Window
+    level: NDArray[np.uint8], spacing: int, positions: Shape | None, window: Window
 ) -> NDArray[np.int64]:
     """The counts of one window for each position in the image.
 
     A window that would cross the border slides back inside. Leaving it out would slight the margins,
     and with them the image's porosity; mirroring the image would invent grains of twice the size.
+    A masked image has no `positions`, and only the windows that lie inside it count.
     """
+    if positions is None:
+        rim = (window.shape[0] - 1) * spacing
+        step = max(spacing, _BAND_CELLS // level[0].size)
+        bands = (level[top : top + step + rim] for top in range(0, len(level) - rim, step))
+        return np.asarray(
+            sum(np.bincount(window.read_inside(each, spacing), minlength=window.patterns) for each in bands)
+        )
     reach = [(side - 1) * spacing for side in window.shape]
     inside = [side - lost for side, lost in zip(level.shape, reach, strict=True)]
     (above, below), *margins = (

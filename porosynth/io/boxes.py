@@ -34,6 +34,16 @@ def relative(box: Box, outer: Box) -> Box:
     return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, outer, strict=True))
 
 
+def middle(shape: tuple[int, ...], most: int) -> Box:
+    """A box of at most so many cells."""
+    sides = list(shape)
+    while prod(sides) > most:
+        sides[sides.index(max(sides))] //= 2
+    return tuple(
+        slice((whole - side) // 2, (whole + side) // 2) for whole, side in zip(shape, sides, strict=True)
+    )
+
+
 def tiles_of(shape: tuple[int, ...], sides: tuple[int, ...]) -> list[Box]:
     """Those at the far ends may be smaller."""
     return list(

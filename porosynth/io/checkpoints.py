@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -34,7 +35,7 @@ class Checkpoints:
         self.found: dict[str, Any] = {}
         # Is asked for what the caller keeps beside the chain.
         self.more: Callable[[], dict[str, Any]] = dict
-        if path is not None and Path(path).exists():
+        if path is not None and os.path.lexists(path):
             self._read(path)
 
     def begin(self, settings: Mapping[str, Any]) -> None:

@@ -20,6 +20,15 @@ def readable_size(size: int) -> str:
     return f"{size / 1000**power:.1f} {'kMGTPE'[power - 1]}B" if power else f"{size} bytes"
 
 
+def alternatives(suffixes: tuple[str, ...]) -> str:
+    return " or ".join(filter(None, [", ".join(suffixes[:-1]), suffixes[-1]]))
+
+
+def is_folder(path: PathLike) -> bool:
+    """Unlike pathlib's, False also for a name that is too long, or in a folder that may not be read."""
+    return os.path.isdir(path)  # noqa: PTH112
+
+
 def first_bytes(path: PathLike, count: int) -> bytes:
     """The start of an input file, which must exist and hold something."""
     try:
@@ -46,10 +55,15 @@ def check_output(
             raise PorosynthError(
                 f"{path} is a folder. Name a file, such as {Path(path, 'out' + suffixes[0])}."
             )
-        if target.exists() and any(Path(source).exists() and target.samefile(source) for source in inputs):
+        # A folder of slices is an input too.
+        sources = [each for each in map(Path, inputs) if each.exists()] if target.exists() else []
+        is_slice = target.suffix.lower() in (".tif", ".tiff", ".png", ".bmp", ".npy", ".raw") and any(
+            map(str.isdigit, target.stem)
+        )
+        if any(target.samefile(each) or (is_slice and target.parent.samefile(each)) for each in sources):
             raise PorosynthError(f"{path} is an input, and is never overwritten. Choose another output.")
         if Path(path).suffix.lower() not in suffixes:
-            raise PorosynthError(f"the output {path} must end in {' or '.join(suffixes)}.")
+            raise PorosynthError(f"the output {path} must end in {alternatives(suffixes)}.")
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
             raise PorosynthError(f"{path} cannot be written: it is read-only, or not a plain file.")
     check_room(path, size)

@@ -1,73 +1,106 @@
-"""Takes a grid of values from an array, or from a file in any format that holds one."""
+"""The one reader: a grid of values from an array, or from a file or folder in any format that holds one."""
 
 import os
+from pathlib import Path
 from typing import Any, TypeGuard
 
 import numpy as np
-from numpy.typing import NDArray
 
+from porosynth.errors import PorosynthError
+from porosynth.io import metaimage_reader, numpy_reader, raw_reader, zarr_store
 from porosynth.io.arrays import as_image
-from porosynth.io.boxes import box_of
-from porosynth.io.files import PathLike, first_bytes
+from porosynth.io.files import PathLike, first_bytes, is_folder
+from porosynth.io.folder_reader import read_folder
 from porosynth.io.gslib import read_gslib
+from porosynth.io.image import AS_STATED, Image, Reading, damaged
+from porosynth.io.pictures import is_picture, read_picture
 from porosynth.io.storm import is_storm, read_storm
-from porosynth.io.tiff_reader import Image, read_tiff
-from porosynth.io.zarr_reader import ZarrImage
-from porosynth.io.zarr_store import is_store
+from porosynth.io.text import is_plain_text
+from porosynth.io.tiff_reader import SIGNATURES, read_tiff
+from porosynth.io.zarr_reader import read_zarr
 
-_TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+# A file with one of these suffixes that starts otherwise is damaged, or misnamed.
+_ANNOUNCED = {".tif": "TIFF", ".tiff": "TIFF", ".png": "PNG", ".bmp": "BMP", ".jpg": "JPEG", ".npy": "NumPy"}
 
 
 def is_path(source: object) -> TypeGuard[PathLike]:
     return isinstance(source, str | os.PathLike)
 
 
-def is_text(path: PathLike) -> bool:
-    """Whether the file is in none of the formats that announce themselves."""
-    return not (is_store(path) or is_tiff(path) or is_storm(first_bytes(path, 64)))
+def format_of(path: PathLike) -> str:
+    """By its first bytes where they tell, since files get renamed, and else by its name."""
+    if is_folder(path):
+        return (
+            "Zarr"
+            if zarr_store.is_store(path) or Path(path).suffix.lower() == zarr_store.SUFFIX
+            else "folder"
+        )
+    start, suffix = first_bytes(path, 512), Path(path).suffix.lower()
+    formats = {
+        "TIFF": start.startswith(SIGNATURES),
+        "picture": is_picture(start),
+        "NumPy": start.startswith(numpy_reader.START),
+        "STORM": is_storm(start),
+        "MetaImage": suffix in metaimage_reader.SUFFIXES,
+        "raw": suffix in raw_reader.SUFFIXES,
+        "archive": start.startswith(b"PK\3\4"),
+        "misnamed": suffix in _ANNOUNCED,
+        "text": is_plain_text(start),
+    }
+    return next((name for name, fits in formats.items() if fits), "unknown")
 
 
-def read_grid(source: Any, name: str, shape: tuple[int, ...] | None = None) -> Image:
-    """With 2 or 3 axes, and NaN for what is missing or masked. `shape` serves a file that states none."""
-    if not is_path(source):
-        if np.ma.is_masked(source):
-            source = source.astype(np.float64).filled(np.nan)
-        array = source if hasattr(source, "ndim") else np.asarray(source)
-        return Image(as_image(array[None] if array.ndim == 1 else array, name), None, name)
-    if is_store(source) or is_tiff(source):
-        image = read_stored(source)
-        return image._replace(pixels=as_image(np.atleast_2d(image.pixels), image.name))
-    values = read_storm(source) if is_storm(first_bytes(source, 64)) else read_gslib(source, shape)
-    return Image(values[0] if values.ndim == 3 and len(values) == 1 else values, None, str(source))
+def read_grid(source: Any, name: str, reading: Reading = AS_STATED) -> Image:
+    """With 2 or 3 axes, and NaN for what is missing or masked. `name` is for an array."""
+    if isinstance(source, Image):
+        return source
+    if is_path(source):
+        image = _read(source, reading)
+        pixels = np.atleast_2d(image.pixels)
+        while pixels.ndim > 2 and (len(pixels) == 1 or (pixels.ndim > 3 and 1 in pixels.shape)):
+            pixels = pixels.squeeze(pixels.shape.index(1))
+        return image._replace(pixels=as_image(pixels, image.name))
+    if np.ma.is_masked(source):
+        source = source.astype(np.float64).filled(np.nan)
+    array = source if hasattr(source, "ndim") else np.asarray(source)
+    return Image(as_image(array[None] if array.ndim == 1 else array, name), None, name)
 
 
-def read_stored(path: PathLike) -> Image:
-    if not is_store(path):
-        return read_tiff(path)
-    store = ZarrImage(path)
-    return Image(store[box_of(store.shape)], store.pixel_size, str(path), store.slice_spacing)
+def read_masked(source: Any, name: str, reading: Reading = AS_STATED) -> Image:
+    """As `read_grid`, but a masked array keeps its type, and its mask is the image's `outside`."""
+    if not np.ma.is_masked(source):
+        return read_grid(source, name, reading)
+    image = read_grid(source.data, name)
+    return image._replace(outside=np.ma.getmaskarray(source).reshape(image.pixels.shape))
 
 
-def is_tiff(path: PathLike) -> bool:
-    return first_bytes(path, 4).startswith(_TIFF_STARTS) or str(path).lower().endswith((".tif", ".tiff"))
-
-
-def read_image(path: PathLike) -> NDArray[Any]:
-    """Read a TIFF or a Zarr store as an array of its stored values.
-
-    Parameters
-    ----------
-    path : str or path-like
-        One image, or a stack. A colour image must be grey in fact.
-
-    Returns
-    -------
-    ndarray
-        Of shape (rows, columns), or (slices, rows, columns) for a stack.
-
-    Raises
-    ------
-    PorosynthError
-        If the file is missing, damaged or no TIFF.
-    """
-    return read_stored(path).pixels
+def _read(path: PathLike, reading: Reading) -> Image:
+    match format_of(path):
+        case "Zarr":
+            return read_zarr(path, reading)
+        case "folder":
+            return read_folder(path, lambda file: read_grid(file, "", reading))
+        case "TIFF":
+            return read_tiff(path, reading)
+        case "picture":
+            return read_picture(path, reading)
+        case "NumPy":
+            return numpy_reader.read_numpy(path, reading)
+        case "STORM":
+            return read_storm(path)
+        case "MetaImage":
+            return metaimage_reader.read_metaimage(path, reading, read_tiff)
+        case "text":
+            return read_gslib(path, reading)
+        case "archive":
+            raise PorosynthError(f"{path} is a model or another archive, and no image. Name an image.")
+        case "misnamed":
+            raise damaged(path, f"it does not start as a {_ANNOUNCED[Path(path).suffix.lower()]} file does")
+        case "unknown" if not (reading.shape or raw_reader.shape_in_name(path)):
+            raise PorosynthError(
+                f"{path} is in no format that porosynth reads.\n"
+                "Save it as TIFF. If it is raw, give its --shape."
+            )
+    if header := metaimage_reader.header_beside(path):
+        return metaimage_reader.read_metaimage(header, reading, read_tiff)._replace(name=str(path))
+    return raw_reader.read_raw(path, reading)

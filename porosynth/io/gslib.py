@@ -1,25 +1,43 @@
 """Grids as GSLIB or SGeMS text (docs/formats.md)."""
 
+import re
+from collections.abc import Iterator
 from math import prod
-from typing import BinaryIO
+from pathlib import Path
+from typing import Any, BinaryIO, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.errors import PorosynthError
+from porosynth.io.boxes import Boxed, bands
+from porosynth.io.channels import chosen
 from porosynth.io.files import PathLike
-from porosynth.io.text import number_in, quoted, read_text, whole_in
+from porosynth.io.image import Image, Reading, check_decoded
+from porosynth.io.numbers import collected, numbers_from
+from porosynth.io.pixel_size import stated_sizes
+from porosynth.io.text import number_in, open_text, quoted, whole_in
 
-MOST_TEXT_BYTES = 1 << 30
+SUFFIXES = (".gslib", ".sgems", ".dat")
 
 _CELLS_AT_ONCE = 1 << 18
+_LONGEST_LINE, _MOST_VARIABLES = 1 << 12, 1000
+
+# As SGeMS titles a grid: its name, and (nx x ny x nz).
+_TITLED = re.compile(r"\(\s*([0-9]+)\s*x\s*([0-9]+)\s*x\s*([0-9]+)\s*\)")
 
 
-def write_gslib(file: BinaryIO, grid: NDArray[np.uint8]) -> None:
-    file.write(b"%d %d %d\n1\nfacies\n" % grid.shape[::-1])
-    lines, cells = np.array([b"%d\n" % facies for facies in range(256)]), grid.ravel()
-    for start in range(0, len(cells), _CELLS_AT_ONCE):
-        file.write(lines[cells[start : start + _CELLS_AT_ONCE]].tobytes().replace(b"\0", b""))
+def write_gslib(file: BinaryIO, grid: Boxed) -> None:
+    file.write(b"%d %d %d\n1\nfacies\n" % (1, *grid.shape)[:-4:-1])
+    for band in bands(grid):
+        cells = (band.view(np.uint8) if band.dtype == np.bool_ else band).ravel()
+        for start in range(0, len(cells), _CELLS_AT_ONCE):
+            part = cells[start : start + _CELLS_AT_ONCE]
+            values, codes = (
+                (range(256), part) if part.dtype == np.uint8 else np.unique(part, return_inverse=True)
+            )
+            lines = np.array([f"{value!s}\n".encode() for value in values])
+            file.write(lines[codes].tobytes().replace(b"\0", b""))
 
 
 def is_missing(values: NDArray[np.float64]) -> NDArray[np.bool_]:
@@ -27,39 +45,59 @@ def is_missing(values: NDArray[np.float64]) -> NDArray[np.bool_]:
     return np.isnan(values) | (np.abs(values) >= 1e21) | np.isin(values, (-997799, -9966699))
 
 
-def read_gslib(path: PathLike, shape: tuple[int, ...] | None) -> NDArray[np.float64]:
-    """By z, y and x, with NaN where a value is missing. `shape` serves if the file states none."""
-    lines = read_text(path, MOST_TEXT_BYTES).split("\n", 6)
-    lines += [""] * (7 - len(lines))
-    # GslibIO.jl has four lines about the grid in place of the number of variables.
-    described = lines[1].strip().lower() == "grid"
-    if not described and whole_in(first := (lines[1].split() or [""])[0]) != 1:
+def read_gslib(path: PathLike, reading: Reading) -> Image:
+    """By z, y and x, with NaN where a value is missing."""
+    with open_text(path) as file:
+        stated, spacing, names, lines = _header(path, file)
+        if not (shape := stated or reading.shape):
+            raise PorosynthError(
+                f"{path} does not state its size. Give its --shape, or put nx ny nz on its first line."
+            )
+        column = chosen(path, names, reading.channel, "variables") if len(names) > 1 else 0
+        check_decoded(path, shape, 1)
+        counted = [0]
+
+        def own_column() -> Iterator[NDArray[np.float64]]:
+            for part in numbers_from(path, file, lines + 1):
+                own = part[(column - counted[0]) % len(names) :: len(names)]
+                counted[0] += len(part)
+                yield np.where(is_missing(own), np.nan, own)
+
+        values, _ = collected(own_column(), min(prod(shape), Path(path).stat().st_size))
+    if counted[0] != prod(shape) * len(names):
+        each = f", with {len(names)} variables" * (len(names) > 1)
         raise PorosynthError(
-            f"{path} is not a TIFF, a STORM grid or a GSLIB grid of one variable: line 2 starts with "
-            f"{quoted(first)}, where GSLIB has the number of variables."
+            f"{path} has {counted[0]:,} values, and its grid has {prod(shape):,} cells{each}."
         )
-    stated = _sides(lines[2], 2) if described else _sides(lines[0], 3) or _sides(lines[1], 3, skip=1)
-    if not (shape := stated or shape):
-        raise PorosynthError(f"{path} does not state its size. Put nx ny nz on its first line.")
-    header = 6 if described else 3
-    values = numbers_of(path, "\n".join(lines[header:]), header + 1)
-    if len(values) != prod(shape):
-        raise PorosynthError(f"{path} has {len(values):,} values, and its grid has {prod(shape):,} cells.")
-    values[is_missing(values)] = np.nan
-    return values.reshape(shape)
+    pixel_size, depth = stated_sizes(spacing)
+    return Image(values.reshape(shape), pixel_size, str(path), depth)
 
 
-def numbers_of(path: PathLike, text: str, first_line: int) -> NDArray[np.float64]:
-    words = text.split()
-    values = {word: number_in(word) for word in set(words)}
-    if None in values.values():
-        for number, line in enumerate(text.split("\n"), first_line):
-            for word in line.split():
-                if values[word] is None:
-                    raise PorosynthError(f"{path}, line {number}: {quoted(word)} is not a number.")
-    return np.fromiter(map(values.__getitem__, words), np.float64, len(words))
+def _header(path: PathLike, file: TextIO) -> tuple[tuple[int, ...] | None, list[Any], list[str], int]:
+    """The shape, the sides of a cell along x, y and z, the variables' names, and the number of lines."""
+    lines = [file.readline(_LONGEST_LINE) for _ in range(2)]
+    title, second = (line.split() for line in lines)
+    if [word.lower() for word in second] == ["grid"]:
+        # GslibIO.jl has the sides, the origin and the spacing, and may have the number of variables.
+        lines += [file.readline(_LONGEST_LINE) for _ in range(4)]
+        shape, spacing, count = _sides(lines[2].split(), 2), lines[4].split(), whole_in(lines[5])
+        if count is None:
+            return shape, list(map(number_in, spacing)), lines[5].split() or [""], len(lines)
+    else:
+        titled, count = _TITLED.search(lines[0]), whole_in(second[0]) if second else None
+        shape = _sides(title, 3) or _sides(second[1:], 3) or (titled and _sides(list(titled.groups()), 3))
+        shape = shape or (_sides(title, 2) if len(title) == 2 else None)
+        spacing = title[3:6] if len(title) == 9 and _sides(title, 3) else []
+    if count is None or not 1 <= count <= _MOST_VARIABLES:
+        raise PorosynthError(
+            f"{path} is in no format that porosynth reads: line 2 starts with {quoted(''.join(second[:1]))}, "
+            "where a GSLIB grid has its number of variables.\n"
+            "Save it as TIFF. If it is raw, give its --shape."
+        )
+    names = [file.readline(_LONGEST_LINE).strip() for _ in range(count)]
+    return shape, list(map(number_in, spacing)), names, len(lines) + count
 
 
-def _sides(line: str, fewest: int, skip: int = 0) -> tuple[int, ...] | None:
-    sides = [whole_in(word) or 0 for word in line.split()[skip : skip + 3]]
+def _sides(words: list[str], fewest: int) -> tuple[int, ...] | None:
+    sides = [whole_in(word) or 0 for word in words[:3]]
     return tuple(sides[::-1]) if len(sides) >= fewest and min(sides) > 0 else None

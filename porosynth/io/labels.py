@@ -1,7 +1,5 @@
-"""Finds the labels of training images, or makes them by a threshold."""
+"""Finds the labels of training images."""
 
-import logging
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,9 +8,7 @@ from numpy.typing import NDArray
 
 from porosynth.errors import PorosynthError
 from porosynth.io.boxes import bands
-from porosynth.io.tiff_reader import Image
-
-log = logging.getLogger(__name__)
+from porosynth.io.image import Image
 
 # With more values than this, an image is taken as grey levels rather than as phases.
 MOST_LABELS = 8
@@ -40,7 +36,7 @@ def common_labels(images: Sequence[Image]) -> NDArray[Any]:
         labels = every
     if len(labels) < 2:
         raise PorosynthError(
-            f"{_names(images)} has only one phase: every pixel is {listed(labels)}.\n"
+            f"{named(images)} has only one phase: every pixel is {listed(labels)}.\n"
             "Train on an image that shows both pore and solid."
         )
     return labels
@@ -72,41 +68,14 @@ def pore_among(labels: NDArray[Any], pore: float | None) -> int:
     return int(matches[0])
 
 
-def segment(images: Sequence[Image], threshold: float | str) -> list[Image]:
-    """The images with 1 where they lie above the threshold, a value or ``"otsu"``, and 0 elsewhere."""
-    ranges = [np.array([image.pixels.min(), image.pixels.max()]) for image in images]
-    for image, ends in zip(images, ranges, strict=True):
-        _check_finite(image, ends)
-    low, high = min(ends[0] for ends in ranges), max(ends[1] for ends in ranges)
-    if str(threshold).lower() == "otsu":
-        from skimage.filters import threshold_otsu
-
-        values = np.concatenate([image.pixels.ravel() for image in images])
-        # For integers scikit-image makes one bin for each value, which only narrow types can afford.
-        level = float(threshold_otsu(values if values.dtype.name in ("uint8", "uint16") else values * 1.0))
-        log.info("Otsu's threshold is %g.", level)
-    else:
-        try:
-            level = float(threshold)
-        except ValueError:
-            level = math.nan
-        if math.isnan(level):
-            raise PorosynthError(f"the threshold is {threshold!r}. Give otsu, or a number such as 128.")
-    if not low <= level < high:
-        raise PorosynthError(
-            f"a threshold of {level:g} leaves only one phase: {_names(images)} runs from {low:g} to {high:g}."
-        )
-    return [image._replace(pixels=(image.pixels > level).view(np.uint8)) for image in images]
-
-
 def listed(labels: NDArray[Any]) -> str:
     *first, last = map(str, labels)
     return f"{', '.join(first)} and {last}" if first else last
 
 
 def _labels_of(image: Image) -> NDArray[Any]:
-    values = distinct_values(image.pixels)
-    _check_finite(image, values)
+    values = distinct_values(image.inside)
+    check_finite(image, values)
     if len(values) > MOST_LABELS:
         raise PorosynthError(
             f"{image.name} has {len(values):,} grey levels, so it is not segmented.\n"
@@ -116,12 +85,13 @@ def _labels_of(image: Image) -> NDArray[Any]:
     return values
 
 
-def _check_finite(image: Image, values: NDArray[Any]) -> None:
+def check_finite(image: Image, values: NDArray[Any]) -> None:
     if not np.isfinite(values).all():
         raise PorosynthError(
-            f"{image.name} has NaN or infinite pixels. Crop them away, or give them a phase."
+            f"{image.name} has NaN or infinite pixels.\n"
+            "Give them a phase, or leave them out with --crop or --mask."
         )
 
 
-def _names(images: Sequence[Image]) -> str:
+def named(images: Sequence[Image]) -> str:
     return images[0].name if len(images) == 1 else f"the set of {len(images)} images"

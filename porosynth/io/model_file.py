@@ -5,6 +5,7 @@ import json
 import zipfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 
 from porosynth.errors import PorosynthError
 from porosynth.io.files import PathLike, check_output, first_bytes, whole_file
+from porosynth.io.image import Look
 
 FORMAT = "porosynth model"
 FORMAT_VERSION = 3
@@ -22,12 +24,15 @@ SUFFIXES = (".npz",)
 # What all the arrays may unpack to. A volume of eight phases takes 5 MB a scale.
 _MOST_BYTES = 1 << 28
 
-Model = TypeVar("Model")
+Model = TypeVar("Model", bound="StoredModel")
 Arrays = dict[str, NDArray[Any]]
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class StoredModel(ABC):
-    """What every kind of model has."""
+    """What every kind of model has. How a viewer shows its labels is no part of its hash."""
+
+    _look: Look | None = field(default=None, kw_only=True)
 
     @abstractmethod
     def _contents(self) -> tuple[dict[str, Any], Arrays]:
@@ -41,7 +46,16 @@ class StoredModel(ABC):
 
     def save(self, path: PathLike) -> None:
         """Write the model to an ``.npz`` file, which appears whole or not at all."""
-        write_model_file(path, *self._contents())
+        header, arrays = self._contents()
+        write_model_file(path, header | ({"look": self._look._asdict()} if self._look else {}), arrays)
+
+
+def look_of(model: StoredModel) -> Look | None:
+    return model._look
+
+
+def with_look(model: Model, look: Look | None) -> Model:
+    return replace(model, _look=look)
 
 
 def is_archive(path: PathLike) -> bool:
@@ -78,7 +92,7 @@ def read_model_file(path: PathLike, kinds: Mapping[str, Callable[[dict[str, Any]
             _check_size(archive.zip, archive.zip.namelist())
             arrays = {name: archive[name] for name in archive if name != "header"}
         native = {name: array.astype(array.dtype.newbyteorder("=")) for name, array in arrays.items()}
-        return kinds[header["kind"]](header, native)
+        return with_look(kinds[header["kind"]](header, native), _stored_look(header.get("look")))
     except PorosynthError:
         raise
     except Exception as error:  # zipfile, zlib, NumPy and json each have their own.
@@ -86,6 +100,14 @@ def read_model_file(path: PathLike, kinds: Mapping[str, Callable[[dict[str, Any]
         if isinstance(error, zipfile.BadZipFile):
             cause = "it is cut off or corrupted"
         raise PorosynthError(f"{path} is damaged: {cause}.\nCopy it again, or train it again.") from None
+
+
+def _stored_look(stored: Any) -> Look | None:
+    if stored is None:
+        return None
+    return (
+        Look.of_palette(stored["palette"]) if stored["palette"] else Look(inverted=bool(stored["inverted"]))
+    )
 
 
 def _check_size(archive: zipfile.ZipFile, names: list[str]) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 _METRES = {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "inch": 0.0254}
@@ -55,3 +56,16 @@ class PixelSize(NamedTuple):
 
 def is_square(size: PixelSize | None) -> bool:
     return size is None or math.isclose(size.height, size.width, rel_tol=0.01)
+
+
+def stated_sizes(sides: Sequence[float | None]) -> tuple[PixelSize | None, float | None]:
+    """The pixel size and the slice spacing from a cell's sides along x, y and z. Ones stand for none."""
+    try:
+        width, height, *depth = (checked_length(side or 0) for side in sides)
+    except ValueError:
+        return None, None
+    return (
+        (None, None)
+        if {width, height, *depth} == {1}
+        else (PixelSize(height, width, ""), next(iter(depth), None))
+    )

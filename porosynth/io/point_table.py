@@ -53,10 +53,16 @@ class _Table(NamedTuple):
 
 
 def is_table(text: str) -> bool:
-    """As against a GSLIB grid, which has one variable."""
+    """As against a GSLIB grid, which has one variable, or else states its size and has no x."""
     lines = [*text[: 1 << 16].split("\n", 3), "", ""]
     second, third = (_first_word(line) for line in lines[1:3])
-    return not (second.lower() == "grid" or (whole_in(second) == 1 and _is_word(third)))
+    count, sides = whole_in(second) or 0, [number_in(word) for word in lines[0].split()]
+    names = [name.strip().lower() for name in text[: 1 << 16].split("\n")[2 : 2 + count]]
+    is_sized = (len(sides) in (3, 9) and None not in sides) or re.search(
+        r"\([0-9]+x[0-9]+x[0-9]+\)", lines[0]
+    )
+    is_grid = count == 1 or (count > 1 and is_sized and "x" not in names)
+    return not (second.lower() == "grid" or (is_grid and _is_word(third)))
 
 
 def read_points(path: PathLike, text: str, unknown: float | None) -> Points:

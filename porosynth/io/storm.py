@@ -1,6 +1,7 @@
 """Grids in the STORM format (docs/formats.md)."""
 
 import re
+from collections.abc import Iterator
 from math import prod
 from pathlib import Path
 from typing import BinaryIO
@@ -9,26 +10,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.errors import PorosynthError
-from porosynth.io.files import PathLike
-from porosynth.io.gslib import MOST_TEXT_BYTES, numbers_of
-from porosynth.io.text import number_in, read_text, whole_in
+from porosynth.io.boxes import Boxed, bands
+from porosynth.io.files import PathLike, first_bytes
+from porosynth.io.image import Image, check_decoded
+from porosynth.io.numbers import collected, numbers_from
+from porosynth.io.text import number_in, open_text, whole_in
 
-_CELLS_AT_ONCE = 1 << 18
+SUFFIXES = (".storm",)
+MISSING = -999
+
+_CELLS_AT_ONCE, _LONGEST_HEADER = 1 << 14, 4096
 
 # The format, 3 words about the zone, a name, 10 about the geometry, and nx ny nz.
 _HEADER = re.compile(r"\s*" + r"\s+".join([r"(\S+)"] * 18) + r"[ \t\r]*\n", re.A)
 
 
-def write_storm(file: BinaryIO, grid: NDArray[np.uint8]) -> None:
+def write_storm(file: BinaryIO, grid: Boxed) -> None:
     """With cells of size 1, from the origin."""
-    nz, ny, nx = grid.shape
-    header = (
-        f"storm_petro_binary\n0 ModelFile -999\nfacies\n0 {nx} 0 {ny} 0 {nz} 0 0\n{nz} 0\n{nx} {ny} {nz}\n"
-    )
-    file.write(header.encode())
-    cells = grid.ravel()
-    for start in range(0, len(cells), _CELLS_AT_ONCE):
-        file.write(cells[start : start + _CELLS_AT_ONCE].astype(">f4").tobytes())
+    nz, ny, nx = (1, *grid.shape)[-3:]
+    sides = f"0 {nx} 0 {ny} 0 {nz} 0 0\n{nz} 0\n{nx} {ny} {nz}"
+    file.write(f"storm_petro_binary\n0 ModelFile {MISSING}\nfacies\n{sides}\n".encode())
+    for band in bands(grid):
+        for part in np.array_split(band.ravel(), 1 + band.size // _CELLS_AT_ONCE):
+            file.write(np.where(part == part, part, np.float32(MISSING)).astype(">f4").tobytes())
     file.write(b"0\n")
 
 
@@ -36,22 +40,42 @@ def is_storm(start: bytes) -> bool:
     return b"storm_petro_" in start.replace(b"\0", b"")[:20].lower()
 
 
-def read_storm(path: PathLike) -> NDArray[np.float64]:
+def read_storm(path: PathLike) -> Image:
     """By z, y and x, with NaN where a value is missing."""
-    with Path(path).open("rb") as file:
-        text = file.read(4096).decode("latin-1")
-    binary = text.lstrip().lower().startswith("storm_petro_binary")
-    text = text if binary else read_text(path, MOST_TEXT_BYTES)
+    start = first_bytes(path, _LONGEST_HEADER).decode("latin-1")
+    if start.lstrip().lower().startswith("storm_petro_binary"):
+        header, shape = _header(path, start)
+        parts = _floats(path, header.end())
+    else:
+        with open_text(path) as file:
+            header, shape = _header(path, file.read(_LONGEST_HEADER))
+        parts = _words(path, header[0])
+    marked = (np.where(part == number_in(header[4]), np.nan, part) for part in parts)
+    values, count = collected(marked, min(prod(shape), Path(path).stat().st_size))
+    if count < prod(shape):
+        raise PorosynthError(f"{path} has {count:,} values, and its grid has {prod(shape):,} cells.")
+    return Image(values.reshape(shape), None, str(path))
+
+
+def _header(path: PathLike, text: str) -> tuple[re.Match[str], tuple[int, ...]]:
     header = _HEADER.match(text)
-    shape = [whole_in(side) or 0 for side in header.groups()[:-4:-1]] if header else [0]
+    shape = tuple(whole_in(side) or 0 for side in header.groups()[:-4:-1]) if header else (0,)
     if not header or min(shape) < 1:
         raise PorosynthError(f"{path} has a damaged STORM header: it must end with a line nx ny nz.")
-    if binary:
-        held = (Path(path).stat().st_size - header.end()) // 4
-        values = np.fromfile(path, ">f4", min(held, prod(shape)), offset=header.end()).astype(np.float64)
-    else:
-        values = numbers_of(path, text[header.end() :], header[0].count("\n") + 1)[: prod(shape)]
-    if len(values) < prod(shape):
-        raise PorosynthError(f"{path} has {len(values):,} values, and its grid has {prod(shape):,} cells.")
-    values[values == number_in(header[4])] = np.nan
-    return values.reshape(shape)
+    check_decoded(path, shape, 1)
+    return header, shape
+
+
+def _floats(path: PathLike, offset: int) -> Iterator[NDArray[np.float64]]:
+    with Path(path).open("rb") as file:
+        file.seek(offset)
+        while data := file.read(4 * _CELLS_AT_ONCE):
+            with np.errstate(invalid="ignore"):
+                part = np.frombuffer(data, ">f4", len(data) // 4).astype(np.float64)
+            yield part
+
+
+def _words(path: PathLike, header: str) -> Iterator[NDArray[np.float64]]:
+    with open_text(path) as file:
+        file.read(len(header))
+        yield from numbers_from(path, file, header.count("\n") + 1)

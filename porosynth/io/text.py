@@ -5,6 +5,7 @@ import math
 import re
 from contextlib import suppress
 from pathlib import Path
+from typing import TextIO
 
 from porosynth.errors import PorosynthError
 from porosynth.io.files import PathLike, first_bytes, readable_size
@@ -30,6 +31,22 @@ def read_text(path: PathLike, most_bytes: int) -> str:
         raise PorosynthError(
             f"{path} is too large: the limit for such a file is {readable_size(most_bytes)}."
         )
+    return decoded(path, data)
+
+
+def open_text(path: PathLike) -> TextIO:
+    """For a text of numbers that may be too large to hold."""
+    encoding = _encodings(first_bytes(path, 200))[0]
+    return Path(path).open(encoding="utf-8-sig" if encoding == "utf-8" else encoding, errors="replace")
+
+
+def is_plain_text(start: bytes) -> bool:
+    """Whether a file that starts so is mostly ASCII, in some encoding, with none of its control codes."""
+    text = start.decode(_encodings(start)[0], "replace")
+    return not re.search(r"[\0-\x08\x0e-\x19]", text) and 2 * sum(map(str.isascii, text)) > len(text)
+
+
+def decoded(path: PathLike, data: bytes) -> str:
     for encoding in _encodings(data):
         with suppress(UnicodeError, LookupError):
             text = _mixed(data) if encoding == "mixed" else data.decode(encoding)

@@ -5,54 +5,49 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from math import prod
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from porosynth.backends.machine import free_memory
 from porosynth.errors import PorosynthError
-from porosynth.io.files import PathLike, first_bytes, readable_size
-from porosynth.io.pixel_size import PixelSize
-from porosynth.io.tiff_metadata import read_pixel_size, read_slice_spacing
+from porosynth.io.channels import chosen, one_channel
+from porosynth.io.files import PathLike
+from porosynth.io.image import Image, Look, Reading, check_decoded, damaged
+from porosynth.io.tiff_metadata import read_pixel_size, read_provenance, read_slice_spacing
 
 if TYPE_CHECKING:
     from tifffile import TiffFile, TiffPageSeries
 
-_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+log = logging.getLogger(__name__)
+
+_MINISWHITE, _PALETTE = 0, 3
+
+# tifffile would hold the packed bytes of hundreds of megabytes of pixels at once.
+_BUFFER = 1 << 20
 
 
-class Image(NamedTuple):
-    """A 2D image or a stack, with the name by which messages refer to it."""
-
-    pixels: NDArray[Any]
-    pixel_size: PixelSize | None
-    name: str
-    slice_spacing: float | None = None
-
-
-def read_tiff(path: PathLike) -> Image:
-    with open_tiff(path) as tiff:
-        # Pages that were saved one by one are each a series. Thumbnails are not part of the image.
-        parts = [series for series in tiff.series if not series.keyframe.is_reduced] or tiff.series
-        if not parts:
-            raise ValueError("it holds no image")
+def read_tiff(path: PathLike, reading: Reading) -> Image:
+    with _opened(path) as tiff:
+        parts = _parts_of(tiff, path)
         _check_extent(tiff, parts, path)
-        stacks = [_as_stack(series, path) for series in parts]
+        pixels, look = _as_stack(parts[0], path, reading.channel)
+        if len(parts) > 1:
+            first, pixels = pixels, np.empty((len(parts) * len(pixels), *pixels.shape[1:]), pixels.dtype)
+            for k, (series, room) in enumerate(zip(parts, np.split(pixels, len(parts)), strict=True)):
+                room[:] = _as_stack(series, path, reading.channel)[0] if k else first
         pixel_size = read_pixel_size(tiff)
         spacing = read_slice_spacing(tiff) if pixel_size else None
-    if len({(stack.shape[1:], stack.dtype) for stack in stacks}) > 1:
-        raise PorosynthError(f"{path} holds images of different sizes or types. Save each in its own file.")
-    pixels = stacks[0] if len(stacks) == 1 else np.concatenate(stacks)
-    return Image(pixels[0] if len(pixels) == 1 else pixels, pixel_size, str(path), spacing)
+        return Image(
+            pixels, pixel_size, str(path), spacing, look or _look_of(parts[0]), read_provenance(tiff)
+        )
 
 
 @contextmanager
-def open_tiff(path: PathLike) -> Iterator["TiffFile"]:
+def _opened(path: PathLike) -> Iterator["TiffFile"]:
     """The open file. Anything that goes wrong within the block is reported as damage to it."""
-    start = first_bytes(path, 4)
-    if not any(signature.startswith(start) for signature in _SIGNATURES):
-        raise PorosynthError(f"{path} is not a TIFF file. Save the image as one.")
     import tifffile
 
     # tifffile only logs a broken chain of pages, and goes on with those that it has found.
@@ -74,13 +69,37 @@ def open_tiff(path: PathLike) -> Iterator["TiffFile"]:
     except PorosynthError:
         raise
     except Exception as error:  # Each codec has its own.
-        raise PorosynthError(f"{path} is truncated or damaged: {error}.\nCopy or export it again.") from None
+        raise damaged(path, error) from None
     finally:
         tifffile.logger().removeFilter(note)
 
 
+def _parts_of(tiff: "TiffFile", path: PathLike) -> list["TiffPageSeries"]:
+    """Pages that were saved one by one are each a series. Thumbnails are not part of the image."""
+    stated = tiff.imagej_metadata or {}
+    first = tiff.pages.first
+    check_decoded(
+        path, (max(1, int(stated.get("images", 1))), *first.shape), first.dtype.itemsize if first.dtype else 1
+    )
+    parts = [series for series in tiff.series if not series.keyframe.is_reduced] or tiff.series
+    if not parts:
+        raise ValueError("it holds no image")
+    areas = [series.keyframe.imagelength * series.keyframe.imagewidth for series in parts]
+    kept = [
+        each for each, area in zip(parts, areas, strict=True) if len(each.pages) > 1 or 4 * area > max(areas)
+    ]
+    if len({(series.shape, series.dtype) for series in kept}) > 1:
+        raise PorosynthError(f"{path} holds images of different sizes or types. Save each in its own file.")
+    if len(kept) < len(parts):
+        log.info("%s has a far smaller page, which is taken for a thumbnail.", path)
+    if stated.get("images", 1) > 1 and sum(each.size for each in kept) < stated["images"] * first.size:
+        raise ValueError("some of its slices are missing")
+    return kept
+
+
 def _check_extent(tiff: "TiffFile", parts: list["TiffPageSeries"], path: PathLike) -> None:
     """A reader fills missing data with zeros, which would pass for pore space."""
+    check_decoded(path, (len(parts), *parts[0].shape)[len(parts) == 1 :], parts[0].dtype.itemsize)
     for series in parts:
         for page in series.pages:
             if page is None or len(page.dataoffsets) < prod(series.keyframe.chunked):
@@ -88,36 +107,43 @@ def _check_extent(tiff: "TiffFile", parts: list["TiffPageSeries"], path: PathLik
             end = max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True)))
             if page.parent is tiff and end > tiff.filehandle.size:
                 raise ValueError(f"its pixels run to byte {end:,}, and it ends at {tiff.filehandle.size:,}")
-    need = 2 * sum(prod(series.shape) * series.dtype.itemsize for series in parts)
-    if need > (free := free_memory()):
-        raise PorosynthError(
-            f"reading {path} needs {readable_size(need)} of memory, and {readable_size(free)} is free.\n"
-            "Crop it, or save fewer slices."
-        )
 
 
-def _as_stack(series: "TiffPageSeries", path: PathLike) -> NDArray[Any]:
-    """The series as (slices, rows, columns)."""
-    pixels, axes = series.asarray(), series.axes
+def _as_stack(
+    series: "TiffPageSeries", path: PathLike, channel: str | None
+) -> tuple[NDArray[Any], Look | None]:
+    """The series as (slices, rows, columns), and the look of its colours if it has any."""
+    pixels, axes, look = series.asarray(buffersize=_BUFFER), series.axes, None
+    if pixels.size != series.size:
+        raise ValueError("its pixels cannot be decoded")
+    if "C" in axes and pixels.shape[axes.index("C")] > 1 and _has_channels(series):
+        number = chosen(path, [""] * pixels.shape[axes.index("C")], channel)
+        pixels, axes, channel = pixels.take(number, axes.index("C")), axes.replace("C", ""), None
     if "S" in axes and pixels.shape[axes.index("S")] > 1:
-        channels = np.moveaxis(pixels, axes.index("S"), 0)
-        colours = channels[:3] if len(channels) > 2 else channels[:1]  # The rest is alpha.
-        if not (colours == colours[0]).all():
-            if axes == "SYX" and series.kind == "shaped":
-                return channels  # tifffile saves an array of three or four slices as planes of colour.
-            raise PorosynthError(f"{path} is in colour. Save its phases as grey levels.")
-        if (channels[len(colours) :] != channels[-1].flat[0]).any() and (colours == colours.flat[0]).all():
-            raise PorosynthError(f"{path} has its phases in its alpha channel. Save them as grey levels.")
-        pixels, axes = np.ascontiguousarray(channels[0]), axes.replace("S", "")
-    elif "C" in axes and pixels.shape[axes.index("C")] > 1 and _has_channels(series):
-        raise PorosynthError(f"{path} has several channels. Save the segmented one alone.")
+        # tifffile saves an array of three or four slices as planes of colour.
+        if axes == "SYX" and series.kind == "shaped" and channel is None and (pixels != pixels[0])[:3].any():
+            return pixels, None
+        pixels, look = one_channel(path, np.moveaxis(pixels, axes.index("S"), -1), channel)
+        axes = axes.replace("S", "")
     sides = [side for side in pixels.shape if side > 1] if pixels.ndim > 2 else pixels.shape
     if len(sides) > 3:
         raise PorosynthError(f"{path} has {len(sides)} axes ({axes}). Save one image, or one stack.")
-    return pixels.reshape(-1, *(sides if len(sides) > 1 else pixels.shape)[-2:])
+    return pixels.reshape(-1, *(sides if len(sides) > 1 else pixels.shape)[-2:]), look
+
+
+def _look_of(series: "TiffPageSeries") -> Look | None:
+    page = series.keyframe
+    if page.photometric == _PALETTE and page.colormap is not None and page.colormap.ndim == 2:
+        # Some programs write colours of 8 bits where 16 belong.
+        colours = page.colormap.T >> 8 * (page.colormap.max() > 255)
+        if series.dtype == np.bool_:
+            return Look(inverted=True) if colours[0].sum() > colours[1].sum() else None
+        return Look.of_palette(colours) if series.dtype == np.uint8 else None
+    return Look(inverted=True) if page.photometric == _MINISWHITE else None
 
 
 def _has_channels(series: "TiffPageSeries") -> bool:
     """In ImageJ's form tifffile calls the slices of any stack channels, but does not show them in colour."""
     described = series.parent and series.parent.imagej_metadata
-    return series.kind == "ome" or (described or {}).get("mode") in ("composite", "color")
+    is_hyperstack = sum(side > 1 for side in series.shape) > 3
+    return is_hyperstack or series.kind == "ome" or (described or {}).get("mode") in ("composite", "color")

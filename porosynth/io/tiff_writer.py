@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from porosynth.io.boxes import Boxed, bands, tiles_of
 from porosynth.io.files import PathLike, whole_file
+from porosynth.io.image import Look
 from porosynth.io.pixel_size import PixelSize
 from porosynth.io.tiff_metadata import tags_for
 
@@ -28,15 +29,26 @@ def write_tiff(
     *,
     threads: int,
     shown: tuple[Any, Any] | None = None,
+    look: Look | None = None,
 ) -> None:
     """A `Boxed` image that is not in memory becomes a tiled BigTIFF, and needs the range that is `shown`."""
     import tifffile
 
     shape, itemsize = pixels.shape, pixels.dtype.itemsize
     stack = {"images": shape[0], "slices": shape[0]} if len(shape) == 3 else {}
+    colours: dict[str, Any] = {"photometric": "miniswhite" if look and look.inverted else "minisblack"}
+    if look and look.palette and pixels.dtype == np.uint8:
+        colours = {"photometric": "palette", "colormap": look.colours().T * np.uint16(257)}
     # ImageJ shows this range from black to white. Without it, labels 0 and 1 would both look black.
-    shown = shown or (pixels.min(), pixels.max())
-    ends = {} if pixels.dtype == np.bool_ else {"min": shown[0], "max": shown[1]}
+    low, high = shown or (pixels.min(), pixels.max())
+    is_visible = pixels.dtype == np.bool_ or "colormap" in colours
+    ends = (
+        {}
+        if is_visible
+        else {"min": 0, "max": 255}
+        if pixels.dtype == np.uint8 and high >= 64
+        else {"min": low, "max": high}
+    )
     # ImageJ opens no compressed image of one bit a pixel.
     compression: dict[str, Any] = (
         {} if pixels.dtype == np.bool_ else {"compression": "zlib", "compressionargs": {"level": 1}}
@@ -53,7 +65,7 @@ def write_tiff(
         tifffile.imwrite(
             file,
             **layout,
-            photometric="minisblack",
+            **colours,
             software="porosynth",
             maxworkers=threads,
             **compression,

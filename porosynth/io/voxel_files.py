@@ -1,7 +1,9 @@
-"""Writes the uncompressed files that simulators take: MetaImage with raw data, VTK image data, and NumPy."""
+"""Writes the files that simulators take: MetaImage with raw data, VTK image data, and NumPy."""
 
+import gzip
 import json
 from collections.abc import Mapping
+from contextlib import ExitStack
 from math import prod
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -20,11 +22,17 @@ _VTK_KINDS = {"u": "UInt", "i": "Int", "f": "Float"}
 
 
 def metaimage_paths(path: PathLike) -> tuple[Path, Path]:
-    """The header and the data, of which `path` is either."""
+    """The header and the data, of which `path` is either or both."""
     given = Path(path)
-    header, data = (
-        given if given.suffix.lower() == end else given.with_suffix(end) for end in (".mhd", ".raw")
+    suffix = given.suffix.lower()
+    header = (
+        given
+        if suffix in (".mhd", ".mha")
+        else (given.with_suffix("") if suffix == ".gz" else given).with_suffix(".mhd")
     )
+    data = given.with_suffix(".raw") if suffix == ".mhd" else given
+    if suffix == ".gz" and Path(given.stem).suffix.lower() != ".raw":
+        raise PorosynthError(f"only raw data are gzipped. Let {path} end in .raw.gz.")
     if not data.name.isprintable() or "%" in data.name:
         raise PorosynthError(f"a MetaImage header cannot name the file {data.name!r}. Choose a plainer name.")
     return header, data
@@ -34,7 +42,8 @@ def write_metaimage(path: PathLike, pixels: Boxed, spacing: Spacing, fields: Map
     (header, data), dtype = metaimage_paths(path), stored_type(pixels.dtype)
     integer = "U" * (dtype.kind == "u") + _META_INTEGERS[dtype.itemsize]
     # Readers take LIST for a keyword, and drop what follows the equals sign up to the name's first letter.
-    is_plain = data.name[0].isalnum() and not data.name.startswith("LIST")
+    is_plain = data.name[0].isalnum() and not data.name.upper().startswith("LIST")
+    is_packed = data.suffix.lower() == ".gz"
     lines = {
         "ObjectType": "Image",
         "NDims": len(pixels.shape),
@@ -45,13 +54,17 @@ def write_metaimage(path: PathLike, pixels: Boxed, spacing: Spacing, fields: Map
         "ElementSpacing": " ".join(map(str, spacing[: len(pixels.shape)])),
         "ElementType": "MET_"
         + (integer if dtype.kind != "f" else "FLOAT" if dtype.itemsize == 4 else "DOUBLE"),
-        "ElementDataFile": data.name if is_plain else f"./{data.name}",
+        **({"CompressedData": True} if is_packed else {}),
+        "ElementDataFile": "LOCAL" if data == header else data.name if is_plain else f"./{data.name}",
     }
     # Both are written before either takes its place.
     with whole_file(header) as text:
         text.write("".join(f"{key} = {value}\n" for key, value in lines.items()).encode())
         text.flush()
-        with whole_file(data) as file:
+        with ExitStack() as stack:
+            file: Any = text if data == header else stack.enter_context(whole_file(data))
+            if is_packed:
+                file = stack.enter_context(gzip.GzipFile("", "wb", 1, file, mtime=0))
             _write_values(file, pixels, dtype)
 
 

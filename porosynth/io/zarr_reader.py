@@ -9,15 +9,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.errors import PorosynthError
+from porosynth.io.boxes import box_of
+from porosynth.io.channels import chosen
 from porosynth.io.files import PathLike, real_path
+from porosynth.io.image import Image, Reading, check_decoded
 from porosynth.io.pixel_size import PixelSize, in_unit
 from porosynth.io.zarr_store import record_of, refuse_unfinished
 
 
-class ZarrImage:
-    """`Boxed`, with 2 or 3 axes: axes of length 1 for time and channels are dropped."""
+def read_zarr(path: PathLike, reading: Reading) -> Image:
+    store = ZarrImage(path, reading.channel)
+    check_decoded(path, store.shape, store.dtype.itemsize)
+    return store.part(box_of(store.shape))
 
-    def __init__(self, path: PathLike) -> None:
+
+class ZarrImage:
+    """`Boxed`, with 2 or 3 axes. Others must have a length of 1, or be channels."""
+
+    def __init__(self, path: PathLike, channel: str | None = None) -> None:
         import zarr
 
         self._name = str(path)
@@ -34,18 +43,30 @@ class ZarrImage:
             self._array, sides = node, node.shape
             if record_of(path) and node.nchunks_initialized < node.nchunks:
                 raise ValueError("some of its chunks are missing")
-        kept = [k for k in range(len(sides)) if sides[k] > 1 or k >= len(sides) - 2]
-        if len(kept) > 3 or len(sides) < 2 or any(names[k : k + 1] == ["c"] for k in kept):
-            about = "several channels" if "c" in names else f"the shape {sides}"
-            raise PorosynthError(f"{path} has {about}. Save one image, or one stack.")
+        self._fixed = {}
+        if "c" in (names := names[-len(sides) :]) and sides[axis := names.index("c")] > 1:
+            self._fixed[axis] = chosen(path, [""] * min(sides[axis], 1000), channel)
+        kept = [
+            k for k in range(len(sides)) if k not in self._fixed and (sides[k] != 1 or k >= len(sides) - 2)
+        ]
+        if not 2 <= len(kept) <= 3 or node.dtype.kind not in "buif":
+            raise PorosynthError(
+                f"{path} holds {node.dtype} in the shape {sides}. Save one image, or one stack."
+            )
+        check_decoded(path, node.chunks, node.dtype.itemsize)
         self._kept, self.shape = kept, tuple(sides[k] for k in kept)
         self.dtype: np.dtype[Any] = node.dtype.newbyteorder("=")
 
     def __getitem__(self, box: Any) -> NDArray[Any]:
-        index = dict(zip(self._kept, box, strict=True))
+        index = self._fixed | dict(zip(self._kept, box, strict=True))
         with self._explained():
             found = self._array[tuple(index.get(k, 0) for k in range(self._array.ndim))]
         return np.asarray(found, self.dtype)
+
+    def part(self, box: Any) -> Image:
+        fields = record_of(self._name).get("fields")
+        fields = fields if isinstance(fields, dict) else {}
+        return Image(self[box], self.pixel_size, self._name, self.slice_spacing, fields=fields)
 
     def _image_in(self, group: Any) -> tuple[Any, list[str]]:
         """And the names of its axes."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from porosynth.errors import PorosynthError
 from porosynth.io.boxes import Box, Boxed, tiles_of
-from porosynth.io.files import PathLike, beside, check_room, explained, real_path, write_json
+from porosynth.io.files import PathLike, beside, check_room, explained, is_folder, real_path, write_json
 from porosynth.io.pixel_size import PixelSize
 
 SUFFIX = ".zarr"
@@ -34,7 +34,7 @@ _MARKS = (".zgroup", ".zarray", "zarr.json")
 
 
 def is_store(path: PathLike) -> bool:
-    return any(Path(path, mark).is_file() for mark in _MARKS)
+    return is_folder(path) and any(Path(path, mark).is_file() for mark in _MARKS)
 
 
 def check_store_output(path: PathLike, inputs: Iterable[PathLike], size: int) -> None:
@@ -138,6 +138,7 @@ def finish(
     path: PathLike,
     shape: tuple[int, ...],
     shown: tuple[float, float],
+    inverted: bool,
     pixel_size: PixelSize | None,
     spacing: float | None,
     record: Mapping[str, object],
@@ -158,7 +159,7 @@ def finish(
         ],
     }
     window = dict(zip(("min", "max", "start", "end"), map(float, shown * 2), strict=True))
-    channel = {"label": "label", "color": "FFFFFF", "active": True, "window": window}
+    channel = {"label": "label", "color": "FFFFFF", "active": True, "inverted": inverted, "window": window}
     described = {"multiscales": [image], "omero": {"channels": [channel]}}
     write_json(Path(path, ".zattrs"), described | _noted(record, finished=True))
 
@@ -167,6 +168,7 @@ def write_zarr(
     path: PathLike,
     pixels: Boxed,
     shown: tuple[float, float],
+    inverted: bool,
     pixel_size: PixelSize | None,
     spacing: float | None,
     fields: Mapping[str, object],
@@ -180,7 +182,7 @@ def write_zarr(
         for parts in coarser_boxes(pixels.shape):
             for part in parts:
                 fill_level(partial, part)
-        finish(partial, pixels.shape, shown, pixel_size, spacing, {"fields": dict(fields)})
+        finish(partial, pixels.shape, shown, inverted, pixel_size, spacing, {"fields": dict(fields)})
         earlier = beside(target)
         try:
             if target.exists():

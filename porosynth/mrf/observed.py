@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.errors import PorosynthError
-from porosynth.io.tiff_reader import Image
+from porosynth.io.image import Image
 from porosynth.mrf.neighbourhood import Shape, three_axes
 
 _CELLS_AT_ONCE = 1 << 22

@@ -8,7 +8,6 @@ import numpy as np
 
 import porosynth
 from benchmarks.measuring import ON_TWO_CORES, cost, needed, row
-from porosynth.api.information import about_sample
 from porosynth.hierarchy.brief import Brief
 from porosynth.hierarchy.budget import costs, likely_halo, with_replay
 
@@ -53,7 +52,7 @@ def giants(reference: Path, repeats: int) -> bool:
         cost("sample", path, "--size", "8", *ON_TWO_CORES)
         taken = cost("sample", path, "--size", size, "--tile", tile, "-o", "big.zarr", *ON_TWO_CORES)
         stored = sum(file.stat().st_size for file in Path("big.zarr").rglob("*") if file.is_file()) / 1e6
-        miss = abs(about_sample("big.zarr")["porosity"] - porosynth.load(path).porosity)
+        miss = abs(porosynth.info("big.zarr")["porosity"] - porosynth.load(path).porosity)
         row(
             f"{size} a side, in tiles of {tile}", *(f"{each:.0f}" for each in (*taken, stored)), f"{miss:.4f}"
         )

@@ -6,6 +6,7 @@ import pytest
 from porosynth import PorosynthError
 from porosynth.io.grids import read_grid
 from porosynth.io.gslib import write_gslib
+from porosynth.io.image import Reading
 from porosynth.io.storm import write_storm
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -15,7 +16,7 @@ STORM = "storm_petro_ascii\n\n0 model -999\n\nfacies\n\n0 3 0 2 0 1 0 0\n1 0\n\n
 
 def read(text, shape=None, encoding="utf-8"):
     Path("grid.dat").write_text(text, encoding=encoding, newline="\r\n")
-    return read_grid("grid.dat", "", shape).pixels
+    return read_grid("grid.dat", "", Reading(shape)).pixels
 
 
 @pytest.mark.parametrize("write", [write_gslib, write_storm])
@@ -49,9 +50,9 @@ def test_the_usual_headers_and_missing_values(header, missing, shape, encoding):
         ("3 2 1\n1\nv\n0\n", "1 values, and its grid has 6"),
         ("1 2 1\n1\nv\n0\nsand\n", "line 5: 'sand' is not a number"),
         ("A title\n1\nv\n0\n", "does not state its size"),
-        ("1 1 1\n2\na\nb\n0 0\n", "one variable"),
+        ("1 1 1\n2\na\nb\n0 0\n", "several variables"),
         (STORM + "1", "1 values, and its grid has 6"),
-        (STORM.replace("ascii", "binary").replace("3 2 1", "9999 9999 9999"), "0 values"),
+        (STORM.replace("ascii", "binary").replace("3 2 1", "99 99 99"), "0 values"),
         ("storm_petro_binary\n", "damaged STORM header"),
     ],
 )

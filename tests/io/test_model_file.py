@@ -103,6 +103,8 @@ def test_a_saved_model_is_the_same_file_and_the_same_model(folder, image, model)
         ({}, {"labels": np.array([0, print], object)}, "damaged: Object arrays"),
         ({}, {"patterns_1": np.ones(512, np.int64)}, "damaged: patterns_1"),
         ({}, {"patterns_0": np.zeros(512, np.int64)}, "damaged: patterns_0"),
+        ({}, {"cells_0": np.array([0, 5])}, "damaged: cells_0"),
+        ({"look": {"palette": [[1, 2]]}}, {}, "damaged"),
         ({}, {"cells_0": np.array([-1, 5])}, "damaged: cells_0"),
         ({}, {"cells_0": np.array([2**62, 2**62])}, "damaged: cells_0"),
     ],

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import porosynth
 from porosynth import PorosynthError
-from tests.materials import blobs, reference_file
+from tests.materials import blobs
 
 pytestmark = pytest.mark.usefixtures("brief_training")
 
@@ -67,7 +67,11 @@ def test_a_stack_reads_the_same_however_it_was_saved(folder):
 @pytest.mark.parametrize(
     ("pixels", "options", "cause"),
     [
-        (np.dstack([IMAGE, 1 - IMAGE, IMAGE]), {"photometric": "rgb"}, "in colour"),
+        (
+            np.random.default_rng(0).integers(256, size=(48, 70, 3), dtype=np.uint8),
+            {"photometric": "rgb"},
+            "in colour",
+        ),
         (np.dstack([OPAQUE] * 3 + [IMAGE]), {"photometric": "rgb"}, "alpha channel"),
         (np.array([STACK, STACK]), {}, "4 axes"),
         (STACK[:2], {"ome": True, "metadata": {"axes": "CYX"}}, "several channels"),
@@ -108,19 +112,3 @@ def test_a_corrupted_file_never_ends_in_a_traceback(folder, position, value):
         assert porosynth.train("a.tif", draft=False).scales >= 1
     except PorosynthError as error:
         assert "a.tif" in str(error)
-
-
-@pytest.mark.parametrize(
-    ("name", "shape", "lowest_share"),
-    [
-        ("rgba_lzw.tif", (940, 607), 0.3936),
-        ("imagej_miniswhite.tif", (579, 1143), 0.4519),
-        ("micromodel_packbits.tif", (2320, 2900), 0.6659),
-        ("one_bit.tif", (378, 504), 0.6435),
-        ("strebelle_float32.tiff", (250, 250), 0.7326),
-    ],
-)
-def test_files_from_other_programs(name, shape, lowest_share):
-    path = reference_file(f"data/formats/{name}")
-    assert porosynth.read_image(path).shape == shape
-    assert porosynth.train(path).porosity == pytest.approx(lowest_share, abs=5e-5)

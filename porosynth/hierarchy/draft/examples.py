@@ -11,6 +11,7 @@ from porosynth.hierarchy.draft.network import OUTSIDE, undrawn_neighbours
 from porosynth.hierarchy.draft.symmetry import Turn
 from porosynth.hierarchy.kernels.blocks import Layout
 from porosynth.hierarchy.kernels.draft import UNDRAWN, bytes_of, neighbours
+from porosynth.hierarchy.kernels.windows import LEFT_OUT
 
 _AT_ONCE = 1 << 18
 
@@ -44,7 +45,9 @@ def examples(
                 np.array(outside.strides) * 2 * spacing,
             )
             for turn, steps in zip(turns, turned, strict=True):
-                chosen = np.repeat(flat, random.poisson(count * thinning / free / len(turns), len(flat)))
+                chosen = np.repeat(
+                    flat, random.poisson(count * thinning / max(1, free) / len(turns), len(flat))
+                )
                 places = chosen[:, None] + steps @ strides
                 found.append(_turned(blocks.take(places), turn, layout))
                 beyond.append(outside.take(places[:, :-1]))
@@ -68,12 +71,15 @@ def _bands(
     step = max(8 * spacing, _AT_ONCE // prod(level.shape[1:]))
     for top in range(0, length, step):
         start, end = top - margin, min(top + step, length) + margin
-        blocks = level[max(start, 0) : min(end, length) + spacing].astype(layout.dtype, copy=False)
+        cells = level[max(start, 0) : min(end, length) + spacing]
+        outside = cells == LEFT_OUT
+        blocks = (cells * ~outside).astype(layout.dtype, copy=False)
         for doubling, axis in enumerate(reversed(range(layout.axes))):
             before = (slice(None),) * axis
             blocks = blocks[*before, :-spacing] | blocks[*before, spacing:] << (layout.cell_bits << doubling)
+            outside = outside[*before, :-spacing] | outside[*before, spacing:]
         lacking = [(max(-start, 0), max(end - length, 0)), *[(margin, margin)] * (layout.axes - 1)]
-        yield np.pad(blocks, lacking), np.pad(np.zeros(blocks.shape, np.bool_), lacking, constant_values=True)
+        yield np.pad(blocks * ~outside, lacking), np.pad(outside, lacking, constant_values=True)
 
 
 def _turned(blocks: NDArray[Any], turn: Turn, layout: Layout) -> NDArray[Any]:

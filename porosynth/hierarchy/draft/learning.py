@@ -15,7 +15,7 @@ from porosynth.hierarchy.draft.symmetry import all_turns, find_symmetries
 from porosynth.hierarchy.histogram import Histogram
 from porosynth.hierarchy.kernels.blocks import PLAIN
 from porosynth.hierarchy.model import Drafts, free_shares
-from porosynth.hierarchy.training import pyramid
+from porosynth.hierarchy.training import pixels_in, pyramid
 
 # A scale needs images of this many cells a side, which is just more than the network sees.
 _FEWEST_CELLS = 12
@@ -43,7 +43,7 @@ def learn_drafts(
 
     # The order in which the images were given does not matter.
     images = sorted(images, key=lambda image: (image.shape, sha256(image.tobytes()).digest()))
-    pixels, side = sum(image.size for image in images), min(min(image.shape) for image in images)
+    pixels, side = pixels_in(images), min(min(image.shape) for image in images)
     layout = histograms[0].layout
     hopeless = not example_counts(histograms, pixels * _MOST_TURNS[layout.axes], side)
     symmetries = {} if hopeless else find_symmetries(images, layout.phases)

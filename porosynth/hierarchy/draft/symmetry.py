@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.hierarchy.kernels.blocks import PLAIN
-from porosynth.hierarchy.kernels.windows import square
+from porosynth.hierarchy.kernels.windows import LEFT_OUT, square
 from porosynth.hierarchy.training import coarsen
 from porosynth.parts import split
 
@@ -42,7 +42,10 @@ def find_symmetries(images: Sequence[NDArray[np.uint8]], phases: int = 2) -> dic
 
     def shared(planes: Sequence[NDArray[np.uint8]]) -> set[str]:
         return set.intersection(
-            *(_symmetries([(each == view).view(np.uint8) for each in planes]) for view in views)
+            *(
+                _symmetries([(each == view) | (each == LEFT_OUT) * np.uint8(LEFT_OUT) for each in planes])
+                for view in views
+            )
         )
 
     if images[0].ndim == 2:
@@ -104,8 +107,8 @@ def _symmetries(images: Sequence[NDArray[np.uint8]]) -> set[str]:
             for scale, table in enumerate(counts):
                 if min(level.shape) <= 2 << scale:
                     break
-                patterns = square(PLAIN.at(scale).states).read(level, 1 << scale)
-                table[number] += np.bincount(patterns.ravel(), minlength=table.shape[1])
+                patterns = square(PLAIN.at(scale).states).read_inside(level, 1 << scale)
+                table[number] += np.bincount(patterns, minlength=table.shape[1])
                 level = coarsen(level, 1 << scale)
     return {
         name

@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 
 from porosynth.hierarchy.kernels.blocks import Layout, Shape
 
+# In a training image, a pixel that a mask leaves out, and any cell that holds one.
+LEFT_OUT = 255
+
 
 class Window(NamedTuple):
     """One kind of window: its cells, the digit that it reads for each state, and its first bin."""
@@ -56,6 +59,14 @@ class Window(NamedTuple):
                 total = total * limit + part
             values, limit = total, limit**side
         return values.astype(np.uint16, copy=False)
+
+    def read_inside(self, cells: NDArray[np.uint8], spacing: int) -> NDArray[np.uint16]:
+        """The patterns of the windows that hold no cell that is LEFT_OUT."""
+        outside = cells == LEFT_OUT
+        if not outside.any():
+            return self.read(cells, spacing).ravel()
+        is_whole = Window(self.shape, (0, 1)).read(outside.view(np.uint8), spacing) == 0
+        return np.asarray(self.read(cells * ~outside, spacing)[is_whole])
 
     def bins_in(self, patch: NDArray[np.uint8], first: Shape, last: Shape) -> NDArray[np.int64]:
         """Of the windows that start from `first` to `last` in patches (cells..., patch) of whole blocks."""

@@ -1,0 +1,60 @@
+"""Collects a grid's values, a part at a time, in the smallest type that holds them."""
+
+from collections.abc import Iterator
+from typing import Any, TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from porosynth.errors import PorosynthError
+from porosynth.io.files import PathLike
+from porosynth.io.text import number_in, quoted
+
+_LETTERS_AT_ONCE = 1 << 15
+
+# Those that ImageJ opens come first.
+_TYPES = (np.uint8, np.uint16, np.int16, np.int32)
+
+
+def narrowed(values: NDArray[Any]) -> NDArray[Any]:
+    """For a format that has no types: whole numbers get the smallest."""
+    for dtype in _TYPES:
+        with np.errstate(invalid="ignore"):
+            if ((narrow := values.astype(dtype)) == values).all():
+                return narrow
+    return values
+
+
+def collected(parts: Iterator[NDArray[np.float64]], count: int) -> tuple[NDArray[Any], int]:
+    """The first `count` values, and how many there are."""
+    values: NDArray[Any] = np.empty(count, np.uint8)
+    done, ends = 0, np.zeros(1)
+    for part in parts:
+        kept = part[: max(0, count - done)]
+        if len(kept) and values.dtype != np.float64:
+            ends = np.array([min(ends.min(), kept.min()), max(ends.max(), kept.max())])
+            dtype = narrowed(ends).dtype if narrowed(kept).dtype != np.float64 else np.dtype(np.float64)
+            if dtype != values.dtype:
+                earlier, values = values[:done], np.empty(count, dtype)
+                values[:done] = earlier
+                del earlier
+        values[done : done + len(kept)] = kept
+        done += len(part)
+    return values, done
+
+
+def numbers_from(path: PathLike, file: TextIO, line: int) -> Iterator[NDArray[np.float64]]:
+    """The rest of the file, which starts on this line."""
+    rest = ""
+    while text := rest + (more := file.read(_LETTERS_AT_ONCE)):
+        cut = max(map(text.rfind, " \t\n")) + 1 if more else 0
+        text, rest = (text[:cut], text[cut:]) if cut else (text, "")
+        words = text.replace("\x1a", " ").split()  # DOS ends a file with Ctrl-Z.
+        values = {word: number_in(word) for word in set(words)}
+        if None in values.values():
+            for number, row in enumerate(text.split("\n"), line):
+                for word in row.replace("\x1a", " ").split():
+                    if values[word] is None:
+                        raise PorosynthError(f"{path}, line {number}: {quoted(word)} is not a number.")
+        line += text.count("\n")
+        yield np.fromiter(map(values.__getitem__, words), np.float64, len(words))

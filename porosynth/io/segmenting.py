@@ -1,0 +1,144 @@
+"""Makes labels of grey levels: by thresholds, or by seeing that only noise blurs two phases."""
+
+import logging
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from math import isfinite
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from porosynth.errors import PorosynthError
+from porosynth.io.boxes import middle
+from porosynth.io.image import Image
+from porosynth.io.labels import MOST_LABELS, check_finite, distinct_values, named
+
+log = logging.getLogger(__name__)
+
+Threshold: TypeAlias = float | str | Sequence[float]
+
+# The time of Otsu's method grows as a power of the number of phases.
+_MOST_OTSU_PHASES = 5
+
+# As shares of the contrast. Away from the interfaces, half of the pixels are this near their phase's value,
+# and all but a share this near. A scan's own noise is larger.
+_USUAL_NOISE, _MOST_NOISE, _STRAYS = 0.03, 0.3, 0.002
+
+
+def thresholds_for(images: Sequence[Image], threshold: Threshold) -> list[float]:
+    """From a value, several, ``"otsu"``, or ``"otsu:3"`` for three phases. The images share them."""
+    values = [image.inside for image in images]
+    ranges = [np.array([each.min(), each.max()]) for each in values]
+    for image, ends in zip(images, ranges, strict=True):
+        check_finite(image, ends)
+    low, high = min(ends[0] for ends in ranges), max(ends[1] for ends in ranges)
+    if otsu := re.fullmatch(r"otsu[:= ]?([0-9]?)", str(threshold).strip().lower()):
+        levels = _otsu(np.concatenate([each.ravel() for each in values]), int(otsu[1] or 2))
+        log.info("Otsu's threshold is %s.", ",".join(f"{level:g}" for level in levels))
+    else:
+        try:
+            given: Any = threshold.split(",") if isinstance(threshold, str) else threshold
+            levels = sorted(map(float, given if np.iterable(given) else [given]))
+        except (ValueError, TypeError):
+            levels = []
+        if not (0 < len(levels) < MOST_LABELS and all(map(isfinite, levels))) or any(
+            a == b for a, b in pairwise(levels)
+        ):
+            raise PorosynthError(
+                f"the threshold is {threshold!r}. Give otsu, or a number such as 128.\n"
+                "For three phases give otsu:3, or two numbers such as 80,160."
+            )
+    for level in levels:
+        if not low <= level < high:
+            left = "leaves only one phase" if len(levels) == 1 else "parts no phases"
+            raise PorosynthError(
+                f"a threshold of {level:g} {left}: {named(images)} runs from {low:g} to {high:g}."
+            )
+    return levels
+
+
+def segmented(image: Image, levels: Sequence[float]) -> Image:
+    """Each pixel is the number of levels that it lies above."""
+    phases = (image.pixels > levels[0]).view(np.uint8)
+    for level in levels[1:]:
+        phases += image.pixels > level
+    return image._replace(pixels=phases, look=image.look if image.look and image.look.inverted else None)
+
+
+def denoised(image: Image, radius: int, slices: bool) -> Image:
+    """By the median, which unlike a mean makes no rim of a middle phase between two others."""
+    from skimage.filters import median
+
+    steps = np.indices((2 * radius + 1,) * image.pixels.ndim) - radius
+    near = (steps**2).sum(axis=0) <= radius * (radius + 1)
+    near = near[radius : radius + 1] if slices and near.ndim == 3 else near
+    pixels = image.pixels.astype(np.float32) if image.pixels.dtype == np.float16 else image.pixels
+    if image.outside is not None:
+        pixels = np.where(image.outside, np.median(image.inside).astype(pixels.dtype), pixels)
+    return image._replace(pixels=median(pixels, near).astype(image.pixels.dtype, copy=False))
+
+
+def without_noise(image: Image) -> Image:
+    """The two phases of an image that JPEG or resampling has blurred. Any other is returned as it is."""
+    box = middle(image.pixels.shape, 1 << 20)
+    part, outside = image.pixels[box], None if image.outside is None else image.outside[box]
+    inside = np.ones(part.shape, np.bool_) if outside is None else ~outside
+    values = distinct_values(part[inside]) if inside.any() else part.ravel()[:0]
+    # Labels that are counted off lie close together, and three may well be a phase that coats another.
+    if (
+        len(values) < 4
+        or not np.isfinite(values).all()
+        or (part.dtype.kind != "f" and np.ptp(values.astype(float)) < 32)
+    ):
+        return image
+    from scipy.ndimage import maximum_filter, minimum_filter
+
+    halfway = float(values[0]) / 2 + float(values[-1]) / 2
+    low, high = (_commonest(part[inside & side]) for side in (part <= halfway, part > halfway))
+    shares = (part.astype(np.float64) - float(low)) / (float(high) - float(low))
+    upper, are_few = shares > 0.5, len(values) <= 4 * MOST_LABELS
+    errors, side = abs(shares - upper), 5 if are_few else 7
+    within = inside & (minimum_filter(upper, side) == maximum_filter(upper, side))
+    if are_few:
+        is_blurred = (low, high) == (values[0], values[-1]) and (errors[inside] == 0).mean() > 0.5
+        is_blurred &= np.count_nonzero(errors[within]) <= _STRAYS * np.count_nonzero(errors[inside])
+    else:
+        is_blurred = within.sum() > 0.05 * inside.sum() and all(
+            np.median(errors[each]) <= _USUAL_NOISE and (errors[each] > _MOST_NOISE).mean() <= _STRAYS
+            for each in (
+                inside & side & (within if (within & side).any() else True) for side in (upper, ~upper)
+            )
+        )
+    if not is_blurred:
+        return image
+    level = float(low) / 2 + float(high) / 2
+    log.warning(
+        "%s has two phases, %s and %s, but for noise such as JPEG's or resampling's. It is split at %g; "
+        "--threshold sets other levels.",
+        *(image.name, low, high, level),
+    )
+    return image._replace(pixels=np.where(image.pixels > level, high, low))
+
+
+def _commonest(values: NDArray[Any]) -> Any:
+    distinct, counts = np.unique(values, return_counts=True)
+    return distinct[counts.argmax()] if 50 * counts.max() > len(values) else np.sort(values)[len(values) // 2]
+
+
+def _otsu(values: NDArray[Any], phases: int) -> list[float]:
+    from skimage.filters import threshold_multiotsu, threshold_otsu
+
+    if not 2 <= phases <= _MOST_OTSU_PHASES:
+        raise PorosynthError(
+            f"Otsu's method finds 2 to {_MOST_OTSU_PHASES} phases. For {phases}, give the levels."
+        )
+    # For integers scikit-image makes one bin for each value, which only narrow types can afford.
+    if phases == 2:
+        return [float(threshold_otsu(values if values.dtype.name in ("uint8", "uint16") else values * 1.0))]
+    try:
+        found = threshold_multiotsu(values if values.dtype == np.uint8 else values * 1.0, phases)
+    except ValueError:
+        raise PorosynthError(f"there are too few grey levels for {phases} phases. Ask for fewer.") from None
+    return list(map(float, found))

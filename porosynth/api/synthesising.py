@@ -88,7 +88,13 @@ class Synthesis(HierarchyOrder):
             check_memory(self._what, self._image_bytes, way=self._ways_out())
         if not in_tiles and (output is None or self._image_bytes <= free_memory()):
             with self._engine(means) as engine:
-                if self._fits(engine.free_device_memory()):
+                on_gpu = engine.free_device_memory()
+                # By name, this backend returns the whole image on the device.
+                if means.backend == "cuda" and output is None:
+                    check_memory(
+                        self._what, self._image_bytes + working_bytes(self._brief), on_gpu, ", give an output"
+                    )
+                if self._fits(on_gpu):
                     return self._whole(means, output, engine, progress)
         if output is not None:
             return None, self._streamed(means, output, where, progress)

@@ -77,27 +77,26 @@ def kernels_for(brief: Brief) -> list[Variant]:
 
 def working_bytes(brief: Brief, finest: int = 0) -> int:
     """The backend's memory beside the image, for the whole scales down to the `finest`."""
-    return _table_bytes(brief) + sum(
-        _scale_bytes(brief, scale, brief.blocks(scale)) for scale in range(finest, brief.scales)
-    )
+    needs = (_scale_bytes(brief, scale, brief.blocks(scale)) for scale in range(finest, brief.scales))
+    return _table_bytes(brief) + max(needs, default=0)
 
 
 def tile_bytes(brief: Brief, sides: Shape, effort: float) -> int:
     """The same for one tile and its halos."""
-    need, blocks = _table_bytes(brief), tuple(side // 2 for side in sides)
+    need, blocks = 0, tuple(side // 2 for side in sides)
     for scale in range(brief.replayed):
         wide = zip(blocks, likely_halo(brief, scale, effort), brief.blocks(scale), strict=True)
         blocks = tuple(min(side + 2 * halo, period) for side, halo, period in wide)
-        need, blocks = need + _scale_bytes(brief, scale, blocks), tuple(side // 2 for side in blocks)
-    return need
+        need, blocks = max(need, _scale_bytes(brief, scale, blocks)), tuple(side // 2 for side in blocks)
+    return _table_bytes(brief) + need
 
 
 def _scale_bytes(brief: Brief, scale: int, blocks: Shape) -> int:
-    """The blocks, and what is kept of free ones."""
+    """The blocks, their parents, and what is kept of free ones."""
     layout = brief.layout
     biases = bool(brief.hard or brief.has_lots) * (3 * (layout.states + 1) << layout.axes)
     when_free = (4 * layout.axes + 2 + biases) * free_by_scale(brief)[scale]
-    return prod(blocks) * round(layout.dtype.itemsize + 3 * brief.has_maps + when_free)
+    return prod(blocks) * round(1.25 * layout.dtype.itemsize + 3 * brief.has_maps + when_free)
 
 
 def _table_bytes(brief: Brief) -> int:

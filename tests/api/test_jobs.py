@@ -50,7 +50,7 @@ def test_all_faults_are_reported_together_and_nothing_is_written(folder):
         'seed = 1\n[trian]\n[train]\nimages = ["image.tif", "absent.tif"]\nslices = "yes"\n'
         'output = "a/b.npz"\n'
         '[[sample]]\nporosty = 0.2\nhard = "image.tif"\noutput = "image.tif"\n'
-        '[[sample]]\nporosity = 20\nbackend = "gpu"\noutput = "a/b.png"\n'
+        '[[sample]]\nporosity = 20\nbackend = "gpu"\noutput = "a/b.doc"\n'
     )
     before = set(folder.iterdir())
     with pytest.raises(PorosynthError, match=r"a\.toml has 10 faults") as caught:
@@ -65,7 +65,7 @@ def test_all_faults_are_reported_together_and_nothing_is_written(folder):
         "[sample] 2 the porosity is 20",
         "the backend is 'gpu'",
         "[sample] 2 lacks the key size",
-        "b.png must end in",
+        "b.doc must end in",
     ):
         assert fault in str(caught.value)
     assert set(folder.iterdir()) == before

@@ -41,7 +41,7 @@ def test_sizes_are_in_numpy_order(model, size, shape):
         ({"effort": float("nan")}, "effort is nan"),
         ({"threads": 0}, "threads is 0"),
         ({"backend": "gpu"}, "no backend 'gpu'"),
-        ({"output": "new.png"}, "must end in .tif or .tiff"),
+        ({"output": "new.doc"}, "must end in .tif, .tiff"),
     ],
 )
 def test_bad_options_are_named_before_the_work(model, options, cause):

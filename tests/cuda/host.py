@@ -20,6 +20,10 @@ class DeviceArray:
     def __init__(self, memory):
         self.memory, self.shape, self.dtype, self.flags = memory, memory.shape, memory.dtype, memory.flags
 
+    @property
+    def ndim(self):
+        return self.memory.ndim
+
     def get(self):
         return self.memory.copy()
 

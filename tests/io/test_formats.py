@@ -206,7 +206,7 @@ def test_metaimage_as_vtk_writes_it(compressed):
 def test_metaimage_as_people_type_it(caplog):
     Path("a b.raw").write_bytes(b"head" + VOLUME.astype(">u2").tobytes())
     header = "NDims=3\nDimSize =\t30\t20 12\nElementType = MET_USHORT\n"
-"ElementByteOrderMSB = True\nHeaderSize = -1\n"
+    header += "ElementByteOrderMSB = True\nHeaderSize = -1\n"
     Path("a.mhd").write_text(
         f"{header}ElementDataFile = C:\\a b.raw\n// note\ncrop 0 0", "utf-16", newline="\r\n"
     )
@@ -343,9 +343,9 @@ def test_a_write_that_stops_midway_leaves_the_earlier_file(suffix, signal):
     program = (
         f"import numpy, porosynth, resource, signal; signal.signal(signal.SIGXFSZ, signal.{signal});"
         "resource.setrlimit(resource.RLIMIT_CORE, (0, 0));"
-"resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000));"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000));"
         "noise = numpy.random.default_rng().integers(256, size=(200, 200), dtype='u1');"
-f"porosynth.write_image('a{suffix}', noise)"
+        f"porosynth.write_image('a{suffix}', noise)"
     )
     done = subprocess.run([sys.executable, "-B", "-c", program], capture_output=True, text=True)
     assert done.returncode < 0 if signal == "SIG_DFL" else "cannot be written: File too large" in done.stderr

@@ -6,8 +6,10 @@
 
 INLINE void accept_blocks(const Grid grid, const u32* free, int live, const u64* proposals,
                           const i32* energies, u64* counts) {
-  const auto propose = [=](const Patches&, int lane) INLINE_LAMBDA {
-    return proposals[smaller(lane, live - 1)];
+  u64 padded[LANES] = {};
+  for (int lane = 0; lane < live; lane++) padded[lane] = proposals[lane];
+  const auto propose = [&](const Patches&, int lane) INLINE_LAMBDA {
+    return padded[lane];
   };
   try_moves(grid, free, live, energies, counts, 0, propose);
 }

@@ -9,13 +9,16 @@ constexpr int ENERGY_BITS = 11;
 constexpr i32 BARRED = 1 << 28;
 
 // 2^30 * 2^(-energy) for energy >= 0. A cubic gives the fractional power to 2 parts in 10,000.
-INLINE u32 boltzmann_weight(u32 energy) {
-  const u32 fraction = energy & ((1 << ENERGY_BITS) - 1);
-  u32 power = 15123 - ((2588 * fraction) >> ENERGY_BITS);
+template <class T>
+INLINE T boltzmann_weights(T energy) {
+  const T fraction = energy & ((1 << ENERGY_BITS) - 1), halvings = energy >> ENERGY_BITS, most = T{} + 31;
+  T power = 15123 - ((2588 * fraction) >> ENERGY_BITS);
   power = 45306 - ((power * fraction) >> ENERGY_BITS);
   power = 65536 - ((power * fraction) >> ENERGY_BITS);
-  return (power << 14) >> smaller(energy >> ENERGY_BITS, 31u);
+  return (power << 14) >> (halvings < most ? halvings : most);
 }
+
+INLINE u32 boltzmann_weight(u32 energy) { return boltzmann_weights(energy); }
 
 // State s with a probability proportional to 2^(-energy[s]).
 template <int N>

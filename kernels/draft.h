@@ -15,7 +15,11 @@ INLINE void draft_blocks(const Grid grid, const u32* places, const u32* free, in
   EACH_LANE {
     const Triple place = place_at(free, smaller(lane, live - 1)), key = looked_up(places, grid.size, place);
     zs[lane] = key.z, ys[lane] = key.y, xs[lane] = key.x;
-    first_layer(grid, place, network, first[lane]);
+    if (LANES > 1 && !network.undrawn && place.x >= 2 && place.x + 2 < grid.size.x) {
+      first_layer<true>(grid, place, network, first[lane]);
+    } else {
+      first_layer<false>(grid, place, network, first[lane]);
+    }
   }
   u32 random[CELLS][LANES], chances[LANES], blocks[LANES];
   UNROLL for (int layer = 0; layer < LAYERS; layer++) EACH_LANE {

@@ -20,12 +20,17 @@ INLINE void look_around(const Patches& patches, int child, Near& near) {
   }
 }
 
-INLINE void set_cell(Patches& patches, int lane, int child, u32 state) {
-  const u32 block = patches.own[lane] ^= (cell_of(patches.own[lane], child) ^ state) << CELL_BITS * child;
+INLINE void set_block(Patches& patches, int lane, u32 block) {
+  patches.own[lane] = block;
   UNROLL for (int row = 0; row < 2 * LAYERS; row++) {
     Row& cells = patches.rows[OWN_LAYER + row / 2][2 + row % 2][lane];
     cells = (cells & ~row_part(~0u, 0, 1)) | row_part(block, row, 1);
   }
+}
+
+INLINE void set_cell(Patches& patches, int lane, int child, u32 state) {
+  const u32 block = patches.own[lane];
+  set_block(patches, lane, block ^ (cell_of(block, child) ^ state) << CELL_BITS * child);
 }
 
 using Bins = u32[9][LANES];

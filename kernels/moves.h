@@ -29,6 +29,71 @@ INLINE void walk_to(Patches patches, const u32 (&blocks)[LANES], const u8 (&movi
   }
 }
 
+// A proposed block for each lane, 24 random bits, and its rise in energy. `outside` is from `uncounted`.
+struct Moves {
+  u32 blocks[LANES], chances[LANES], outside[LANES];
+  i32 rises[LANES];
+  u8 moving[LANES];
+};
+
+// The Metropolis rule.
+INLINE void judge(Moves& moves) {
+  EACH_LANE {
+    const i32 rise = moves.rises[lane];
+    moves.moving[lane] &= moves.chances[lane] < boltzmann_weight(rise < 0 ? 0 : rise) >> 6;
+  }
+}
+
+// The first pass weighs the moves, and the second counts those that are taken, unless there are no `counts`.
+INLINE void try_cell_by_cell(const Patches& patches, Moves& moves, const i32* energies, u64* counts) {
+  NO_UNROLL for (int pass = 0; pass < (counts ? 2 : 1); pass++) {
+    const auto act = [&](auto window, const Bins& bins, int lane, int child, u32 from, u32 to) INLINE_LAMBDA {
+      using W = decltype(window);
+      if (pass) return recount(window, bins, lane, child, from, to, moves.outside[lane], counts);
+      const u32 old_digit = window.digit(from), new_digit = window.digit(to);
+      i32 rise = 0;
+      UNROLL for (int k = 0; k < W::SIZE; k++) {
+        const u32 bin = bins[k][lane], place = Holding<W>::place_value(k);
+        rise += energies[bin + new_digit * place] - energies[bin + old_digit * place];
+      }
+      moves.rises[lane] += rise;
+    };
+    walk_to(patches, moves.blocks, moves.moving, act);
+    judge(moves);
+  }
+}
+
+// The same for an image of two phases, whose blocks lie in so few windows that all are read at once.
+INLINE void try_at_once(Patches patches, Moves& moves, const i32* energies, u64* counts) {
+  u16 patterns[2][16][LANES];
+  UNROLL_ON_GPU for (int is_new = 0; is_new < 2; is_new++) EACH_LANE {
+    Square::for_each_pattern<1, 4, 4>(
+        [&](int, int y, int x) INLINE_LAMBDA { return u16(patches.cell(0, y, x, lane)); },
+        [&](int, int y, int x, u16 pattern) INLINE_LAMBDA { patterns[is_new][4 * y + x][lane] = pattern; });
+    set_block(patches, lane, moves.blocks[lane]);
+  }
+  const auto start = [](int k) INLINE_LAMBDA { return Square{0, 0}.aligned(0, k / 4, k % 4); };
+  for_each_marked(moves.moving, [&](int lane) INLINE_LAMBDA {
+    i32 rise = 0;
+    UNROLL for (int k = 0; k < 16; k++) {
+      rise += (energies + start(k))[patterns[1][k][lane]] - (energies + start(k))[patterns[0][k][lane]];
+      STAY_SCALAR;
+    }
+    moves.rises[lane] += rise;
+  });
+  judge(moves);
+  if (!counts) return;
+  for_each_marked(moves.moving, [&](int lane) INLINE_LAMBDA {
+    const auto move = [&](u32 outside) INLINE_LAMBDA {
+      UNROLL for (int k = 0; k < 16; k++) {
+        if (outside & bits_at(0, k / 4, k % 4)) continue;
+        move_count(counts + start(k), patterns[0][k][lane], patterns[1][k][lane]);
+      }
+    };
+    LANES > 1 && !moves.outside[lane] ? move(0) : move(moves.outside[lane]);
+  });
+}
+
 // `propose(patches, lane)` gives a block in its low half, and 24 random bits in its high one. A move costs
 // `toll` beyond its change in energy. A block that has dissolved stays so.
 template <class Propose>
@@ -36,35 +101,23 @@ INLINE void try_moves(const Grid grid, const u32* free, int live, const i32* ene
                       const Propose& propose) {
   Patches patches;
   load_patches(grid, free, live, patches);
-  u32 proposed[LANES], chances[LANES], outside[LANES];
-  i32 rises[LANES];
-  u8 moving[LANES];
+  Moves moves;
   EACH_LANE {
     const u64 move = propose(patches, lane);
-    const u32 block = proposed[lane] = u32(move), old_block = patches.own[lane];
-    chances[lane] = move >> 32, outside[lane] = uncounted(grid, patches, lane), rises[lane] = toll;
-    moving[lane] = (lane < live) & (block != old_block) & is_free(old_block);
+    const u32 block = moves.blocks[lane] = u32(move), old_block = patches.own[lane];
+    moves.chances[lane] = move >> 32, moves.outside[lane] = uncounted(grid, patches, lane);
+    moves.moving[lane] = (lane < live) & (block != old_block) & is_free(old_block);
+    moves.rises[lane] = toll;
     UNROLL for (u32 state = 0; state < STATES; state++) {
       const i32 gained = cells_with(block, state) - cells_with(old_block, state);
-      rises[lane] += gained * energies[FIRST_STATE + state];
+      moves.rises[lane] += gained * energies[FIRST_STATE + state];
     }
   }
-
-  // The first pass weighs the moves, and the second counts those that are taken, if any block is counted.
-  NO_UNROLL for (int pass = 0; pass < (grid.counted.x ? 2 : 1); pass++) {
-    const auto act = [&](auto window, const Bins& bins, int lane, int child, u32 from, u32 to) INLINE_LAMBDA {
-      using W = decltype(window);
-      if (pass) return recount(window, bins, lane, child, from, to, outside[lane], counts);
-      const u32 old_digit = window.digit(from), new_digit = window.digit(to);
-      i32 rise = 0;
-      UNROLL for (int k = 0; k < W::SIZE; k++) {
-        const u32 bin = bins[k][lane], place = Holding<W>::place_value(k);
-        rise += energies[bin + new_digit * place] - energies[bin + old_digit * place];
-      }
-      rises[lane] += rise;
-    };
-    walk_to(patches, proposed, moving, act);
-    EACH_LANE moving[lane] &= chances[lane] < boltzmann_weight(rises[lane] < 0 ? 0 : rises[lane]) >> 6;
+  u64* const pattern_counts = grid.counted.x ? counts : nullptr;
+  if constexpr (AXES == 2 && PHASES == 2) {
+    try_at_once(patches, moves, energies, pattern_counts);
+  } else {
+    try_cell_by_cell(patches, moves, energies, pattern_counts);
   }
-  store_blocks(grid, patches, patches.own, proposed, moving, outside, counts);
+  store_blocks(grid, patches, patches.own, moves.blocks, moves.moving, moves.outside, counts);
 }

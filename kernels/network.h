@@ -19,11 +19,12 @@ struct Network {
   const u32* sums;  // [neighbour][byte][UNDRAWN + 1][PAIRS]: what each value adds to the first layer.
   const i32 *hidden, *output;
   u64 undrawn;  // A bit for each neighbour that, if it is free, is yet to be drawn.
+  u32 used;     // The pairs of second-layer units that have a say. Any others are padding.
 };
 
 template <class T>
 INLINE T between(i32 lowest, T value, i32 highest) {
-  return smaller<T>(value < lowest ? T{} + lowest : value, T{} + highest);
+  return smaller<T>(value > T{} + lowest ? value : T{} + lowest, T{} + highest);
 }
 
 template <class T>
@@ -32,9 +33,7 @@ INLINE T rectified(T sum) {
 }
 
 // Each half of a packed sum is 2^15 too high, so that neither borrows from the other.
-INLINE Vector rectified_pairs(Unsigneds sums) {
-  return rectified(Vector(sums & 0xFFFF) - 0x8000) | rectified(Vector(sums >> 16) - 0x8000) << 16;
-}
+INLINE Vector rectified_pairs(Unsigneds sums) { return clamp_pairs(sums, HIGHEST_UNIT); }
 
 // For a step of no more than the size.
 INLINE i64 wrapped(i64 place, int step, i64 size) {
@@ -42,7 +41,9 @@ INLINE i64 wrapped(i64 place, int step, i64 size) {
   return step < 0 && place < 0 ? place + size : step > 0 && place >= size ? place - size : place;
 }
 
-// The inputs are categories, so the layer is a sum of table rows.
+// The inputs are categories, so the layer is a sum of table rows. A block is PLAIN if no neighbour is undrawn
+// or lies across the end of a row, as nearly all are.
+template <bool PLAIN>
 INLINE void first_layer(const Grid& grid, Triple place, const Network& network, u32 (&units)[PAIRS]) {
   constexpr int DEEPEST = AXES == 3 ? 2 : 0;
   Unsigneds sums[PARTS] = {};
@@ -51,9 +52,9 @@ INLINE void first_layer(const Grid& grid, Triple place, const Network& network, 
     const Block* const row = grid.row(wrapped(place.z, z, grid.size.z), wrapped(place.y, y, grid.size.y));
     UNROLL_ON_CPU for (int x = -2; x <= 2; x++) {
       if (z * z + y * y + x * x > REACH || !(z | y | x)) continue;
-      const u32 block = row[wrapped(place.x, x, grid.size.x)];
+      const u32 block = row[PLAIN ? place.x + x : wrapped(place.x, x, grid.size.x)];
       u32 hidden = 0;
-      if (network.undrawn >> neighbour & 1) hidden = is_free(block);
+      if (!PLAIN && network.undrawn >> neighbour & 1) hidden = is_free(block);
       UNROLL for (u32 byte = 0; byte < sizeof(Block); byte++) {
         const u32* const table = network.sums + (neighbour * sizeof(Block) + byte) * (UNDRAWN + 1) * PAIRS;
         const u32 value = (block >> 8 * byte & 0xFF & (hidden - 1)) | hidden * UNDRAWN;

@@ -117,15 +117,45 @@ INLINE Wide multiply_low_half(Wide a, u32 b) { return u64(u32(a)) * b; }
 #endif
 
 // Nor the one for `dot_pairs`: the dot product of two pairs of 16-bit numbers, each packed in 32 bits.
+// `clamp_pairs` takes 2^15 off each half, and keeps it between 0 and `highest`.
+// `transpose` turns a square of vectors about its diagonal.
 // `in_register` keeps a compiler from loading a vector twice, and from reordering a long sum.
 #if defined(__AVX2__) && !defined(__CUDACC__)
 using Vector = i32 __attribute__((vector_size(32)));
 using Unsigneds = u32 __attribute__((vector_size(32), aligned(4)));
+#ifdef __clang__
+#define SHUFFLE __builtin_shufflevector
+#else
+#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, Vector{__VA_ARGS__})
+#endif
 INLINE Vector dot_pairs(Vector a, Vector b) {
   using Shorts = short __attribute__((vector_size(32)));
   return __builtin_ia32_pmaddwd256(Shorts(a), Shorts(b));
 }
 INLINE Vector dot_pairs(Vector a, i32 b) { return dot_pairs(a, Vector{} + b); }
+INLINE Vector clamp_pairs(Unsigneds a, short highest) {
+  using Shorts = short __attribute__((vector_size(32)));
+  const Shorts halves = Shorts(a ^ 0x80008000), zero = {}, top = zero + highest;
+  const Shorts rectified = halves > zero ? halves : zero;
+  return Vector(rectified < top ? rectified : top);
+}
+INLINE void transpose(Vector (&rows)[8]) {
+  Vector pairs[8], fours[8];
+  UNROLL for (int k = 0; k < 8; k += 2) {
+    const Vector a = rows[k], b = rows[k + 1];
+    pairs[k] = SHUFFLE(a, b, 0, 8, 1, 9, 4, 12, 5, 13);
+    pairs[k + 1] = SHUFFLE(a, b, 2, 10, 3, 11, 6, 14, 7, 15);
+  }
+  UNROLL for (int k = 0; k < 4; k++) {
+    const Vector a = pairs[k / 2 * 4 + k % 2], b = pairs[k / 2 * 4 + k % 2 + 2];
+    fours[2 * k] = SHUFFLE(a, b, 0, 1, 8, 9, 4, 5, 12, 13);
+    fours[2 * k + 1] = SHUFFLE(a, b, 2, 3, 10, 11, 6, 7, 14, 15);
+  }
+  UNROLL for (int k = 0; k < 4; k++) {
+    rows[k] = SHUFFLE(fours[k], fours[k + 4], 0, 1, 2, 3, 8, 9, 10, 11);
+    rows[k + 4] = SHUFFLE(fours[k], fours[k + 4], 4, 5, 6, 7, 12, 13, 14, 15);
+  }
+}
 INLINE i32 sum_of(Vector a) {
   a += Vector{a[4], a[5], a[6], a[7], a[0], a[1], a[2], a[3]};
   a += Vector{a[2], a[3], a[0], a[1], a[6], a[7], a[4], a[5]};
@@ -140,6 +170,11 @@ INLINE T in_register(T value) {
 using Vector = i32;
 using Unsigneds = u32;
 INLINE Vector dot_pairs(Vector a, i32 b) { return short(a) * short(b) + (a >> 16) * (b >> 16); }
+INLINE Vector clamp_pairs(Unsigneds a, short highest) {
+  const auto clamped = [=](i32 half) { return half < 0 ? 0 : half < highest ? half : highest; };
+  return clamped(i32(a & 0xFFFF) - 0x8000) | clamped(i32(a >> 16) - 0x8000) << 16;
+}
+INLINE void transpose(Vector (&)[1]) {}
 INLINE i32 sum_of(Vector a) { return a; }
 template <class T>
 INLINE T in_register(T value) {

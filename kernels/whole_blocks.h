@@ -11,10 +11,11 @@ using Lanes = Vector[VECTORS];
 
 // Two units at once, so that each input is loaded once for both.
 template <int INPUTS>
-INLINE void add_products(const Lanes (&inputs)[INPUTS], const i32* weights, Lanes& first, Lanes& second) {
+INLINE void add_products(const Lanes (&inputs)[INPUTS], int used, const i32* weights, Lanes& first,
+                         Lanes& second) {
   Lanes a, b;
   UNROLL for (int v = 0; v < VECTORS; v++) a[v] = first[v], b[v] = second[v];
-  UNROLL_ON_GPU for (int k = 0; k < INPUTS; k++) {
+  UNROLL_ON_GPU for (int k = 0; k < used; k++) {
     UNROLL for (int v = 0; v < VECTORS; v++) {
       const Vector input = in_register(inputs[k][v]);
       a[v] += dot_pairs(input, weights[k]);
@@ -31,21 +32,23 @@ INLINE void later_layers(const Lanes (&units)[PAIRS], const Network& network, La
   UNROLL_ON_GPU for (int row = 0; row < ROWS; row++) {
     UNROLL for (int v = 0; v < VECTORS; v++) energies[row][v] = Vector{} + network.output[row * ROW];
   }
-  for (int done = 0; done < PAIRS; done += AT_ONCE) {
+  const int at_once = LANES > 1 ? network.used : 1;
+  for (int done = 0; done < int(network.used); done += at_once) {
     Lanes second[AT_ONCE];
-    for (int k = 0; k < AT_ONCE; k++) {
+    for (int k = 0; k < at_once; k++) {
       const i32* const weights = network.hidden + 2 * (done + k) * ROW;
       Lanes low, high;
       UNROLL for (int v = 0; v < VECTORS; v++) {
         low[v] = Vector{} + weights[0], high[v] = Vector{} + weights[ROW];
       }
-      add_products(units, weights + 1, low, high);
+      add_products(units, PAIRS, weights + 1, low, high);
       UNROLL for (int v = 0; v < VECTORS; v++) {
         second[k][v] = rectified(low[v] >> WEIGHT_BITS) | rectified(high[v] >> WEIGHT_BITS) << 16;
       }
     }
     UNROLL_ON_GPU for (int row = 0; row < ROWS; row += 2) {
-      add_products(second, network.output + row * ROW + 1 + done, energies[row], energies[row + 1]);
+      const i32* const weights = network.output + row * ROW + 1 + done;
+      add_products(second, at_once, weights, energies[row], energies[row + 1]);
     }
   }
 }
@@ -72,33 +75,32 @@ INLINE void bias_rows(Lanes (&energies)[ROWS], Biases biases, int live) {
 // A row with a probability proportional to 2^(-energy >> shift). The energies become running sums of weights.
 template <int ROWS>
 INLINE void draw_rows(Lanes (&energies)[ROWS], int shift, const u32 (&random)[LANES], u32 (&drawn)[LANES]) {
-  i32 lowest[LANES], total[LANES];
-  EACH_LANE lowest[lane] = as<i32>(energies[0])[lane], total[lane] = drawn[lane] = 0;
+  Lanes lowest, total = {}, passed = {};
+  UNROLL for (int v = 0; v < VECTORS; v++) lowest[v] = energies[0][v];
   UNROLL_ON_GPU for (int row = 1; row < ROWS; row++) {
-    EACH_LANE lowest[lane] = smaller(lowest[lane], as<i32>(energies[row])[lane]);
+    UNROLL for (int v = 0; v < VECTORS; v++) lowest[v] = smaller(lowest[v], energies[row][v]);
   }
+  UNROLL_ON_GPU for (int row = 0; row < ROWS; row++) UNROLL for (int v = 0; v < VECTORS; v++) {
+    const Unsigneds excess = (Unsigneds(energies[row][v]) - Unsigneds(lowest[v])) >> shift;
+    energies[row][v] = total[v] += Vector(boltzmann_weights(excess) >> 6);
+  }
+  EACH_LANE as<i32>(total)[lane] = multiply_high(random[lane], as<i32>(total)[lane]);
   UNROLL_ON_GPU for (int row = 0; row < ROWS; row++) {
-    i32* const energy = as<i32>(energies[row]);
-    EACH_LANE {
-      total[lane] += boltzmann_weight((u32(energy[lane]) - lowest[lane]) >> shift) >> 6;
-      energy[lane] = total[lane];
-    }
+    UNROLL for (int v = 0; v < VECTORS; v++) passed[v] += (energies[row][v] > total[v]) ? 0 : 1;
   }
-  EACH_LANE total[lane] = multiply_high(random[lane], total[lane]);
-  UNROLL_ON_GPU for (int row = 0; row < ROWS; row++) {
-    EACH_LANE drawn[lane] += total[lane] >= as<i32>(energies[row])[lane];
-  }
+  EACH_LANE drawn[lane] = as<i32>(passed)[lane];
 }
 
 template <int N>
 INLINE void draw_whole(const u32 (&first)[LANES][PAIRS], const Network& network, Biases biases, int live,
                        const u32 (&random)[LANES], u32 (&blocks)[LANES]) {
   Lanes units[PAIRS], energies[N * N * N * N + N % 2];
-  EACH_LANE {
-    UNROLL for (int k = 0; k < PAIRS; k++) {
-      STAY_SCALAR;
-      as<i32>(units[k])[lane] = first[lane][k];
-    }
+  constexpr int WIDTH = LANES / VECTORS;
+  for (int v = 0; v < VECTORS; v++) UNROLL for (int part = 0; part < PARTS; part++) {
+    Vector square[WIDTH];
+    UNROLL for (int k = 0; k < WIDTH; k++) square[k] = Vector(((const Unsigneds*)first[v * WIDTH + k])[part]);
+    transpose(square);
+    UNROLL for (int k = 0; k < WIDTH; k++) units[part * WIDTH + k][v] = square[k];
   }
   later_layers(units, network, energies);
   if (biases.given) bias_rows<N>(energies, biases, live);

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from porosynth.backends.base import Backend, DeviceArray
-from porosynth.hierarchy.draft.network import first_table, hidden_table, output_table, undrawn_neighbours
+from porosynth.hierarchy.draft.network import first_table, hidden_table, output_table, undrawn_neighbours, used_pairs
 from porosynth.hierarchy.kernels.draft import draft, draws_whole_blocks
 from porosynth.hierarchy.kernels.gibbs import gibbs
 from porosynth.hierarchy.kernels.moves import accept_draft, dissolve, dissolving_table
@@ -143,6 +143,7 @@ class _Drafter:
             {
                 "sums": self._backend.upload(first_table(each, self._layout)),
                 "hidden": self._backend.upload(hidden_table(each, self._layout)),
+                "used": used_pairs(each),
             }
             for _, each in self._zone.drafts
         ]

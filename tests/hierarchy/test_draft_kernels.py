@@ -62,6 +62,7 @@ def propose(backend, cells, free, network, layout, undrawn=0, seed=1, biases=Non
         hidden=backend.upload(tables.hidden_table(network, layout)),
         output=backend.upload(tables.output_table(network, layout, absent=absent)),
         undrawn=undrawn,
+        used=tables.used_pairs(network),
         proposals=proposals,
         seed=seed,
         scale=1,

@@ -10,13 +10,16 @@ from numpy.typing import NDArray
 
 from porosynth.hierarchy.draft.network import Network, byte_inputs, free_values, in_fixed_point, layer_shapes
 from porosynth.hierarchy.kernels.blocks import Layout
-from porosynth.hierarchy.kernels.draft import draws_whole_blocks
+from porosynth.hierarchy.kernels.draft import UNITS, draws_whole_blocks
 
 Floats = NDArray[np.float32]
 
 BATCH = 512
 _RATE, _WARM_UP, _DECAY = 7e-3, 0.05, 0.02
 _MOMENTUM, _SQUARES_MOMENTUM = 0.9, 0.99
+
+# Where whole blocks are drawn. Twice as many predict new images 0.5% better, for twice the products.
+_SECOND_UNITS = 32
 
 
 def fit_network(
@@ -27,7 +30,7 @@ def fit_network(
     advance: Callable[[], None],
 ) -> Network:
     """`advance` is called after each batch."""
-    shapes, inputs = layer_shapes(layout), byte_inputs(layout).astype(np.float32)
+    shapes, inputs = layer_shapes(layout, _SECOND_UNITS if draws_whole_blocks(layout) else UNITS), byte_inputs(layout).astype(np.float32)
     weights, gradient, mean, square = np.zeros((4, sum(map(prod, shapes))), np.float32)
     layers, gradients = _as_layers(weights, shapes), _as_layers(gradient, shapes)
     if draws_whole_blocks(layout):

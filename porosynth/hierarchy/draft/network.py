@@ -40,13 +40,18 @@ class Network(NamedTuple):
     output: NDArray[np.int16]
 
 
-def layer_shapes(layout: Layout) -> list[tuple[int, int]]:
+def layer_shapes(layout: Layout, second: int = UNITS) -> list[tuple[int, int]]:
     inputs = len(neighbours(layout.axes)) * layout.dtype.itemsize * byte_inputs(layout).shape[1]
     choices = len(layout.children) * layout.states
     siblings, outputs = choices - layout.states, choices
     if draws_whole_blocks(layout):
         siblings, outputs = 0, len(free_values(layout))
-    return [(inputs + 1, UNITS), (UNITS + siblings + 1, UNITS), (UNITS + 1, outputs)]
+    return [(inputs + 1, UNITS), (UNITS + siblings + 1, second), (second + 1, outputs)]
+
+
+def used_pairs(network: Network) -> int:
+    """A narrower second layer is padded with zeros, which the kernel skips."""
+    return 1 + int(np.flatnonzero(network.output[:-1].any(axis=1)).max(initial=0)) // 2
 
 
 def free_values(layout: Layout) -> NDArray[Any]:
@@ -120,6 +125,8 @@ def _rows(layer: NDArray[np.int16] | NDArray[np.float64]) -> NDArray[np.int32]:
 
 def in_fixed_point(layers: list[NDArray[np.float32]]) -> Network:
     """From a network whose outputs are natural logarithms of odds."""
+    (first, hidden, output), lacking = layers, UNITS - layers[1].shape[1]
+    layers = [first, np.pad(hidden, ((0, 0), (0, lacking))), np.insert(output, np.full(lacking, -1), 0, axis=0)]
     factors = (2**UNIT_BITS, 2**WEIGHT_BITS, -(2**WEIGHT_BITS) / np.log(2))
     rounded = (np.rint(layer * factor) for layer, factor in zip(layers, factors, strict=True))
     return Network(*(layer.clip(-LARGEST_WEIGHT, LARGEST_WEIGHT).astype(np.int16) for layer in rounded))

@@ -51,6 +51,7 @@ def draft(
     hidden: I32Array,
     output: I32Array,
     undrawn: U64,
+    used: U32,
     proposals: U64Array,
     seed: U64,
     scale: U32,

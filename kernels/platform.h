@@ -182,6 +182,26 @@ INLINE T in_register(T value) {
 }
 #endif
 
+// A byte for each lane. Compilers keep these in registers, and an array of bytes in memory.
+// `look_up_bytes` is for indices below 16, and may read all 16 entries.
+#ifdef __CUDACC__
+using Bytes = u8;
+INLINE Bytes look_up_bytes(const u8* table, Bytes indices) { return table[indices]; }
+#else
+using Bytes = u8 __attribute__((vector_size(LANES), aligned(1), may_alias));
+INLINE Bytes look_up_bytes(const u8* table, Bytes indices) {
+#ifdef __AVX2__
+  using Chars = char __attribute__((vector_size(32)));
+  u64 low, high;
+  __builtin_memcpy(&low, table, 8), __builtin_memcpy(&high, table + 8, 8);
+  return Bytes(__builtin_ia32_pshufb256(Chars(Wide{low, high, low, high}), Chars(indices)));
+#else
+  EACH_LANE indices[lane] = table[indices[lane]];
+  return indices;
+#endif
+}
+#endif
+
 // An array arrives as plain integers. `as` gives it the type that it has in the kernel.
 template <class T, class Given>
 INLINE T* as(Given* array) {

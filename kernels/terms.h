@@ -12,15 +12,21 @@ struct Term {
   i64 begin, end, first_row, last_code;
 };
 
+template <class Cell>
+INLINE const Cell* cells_of(const Neighbour& neighbour, const Cell* cells, const Layout& layout,
+                            const Sites& sites) {
+  // Past the last plane comes the first, one place further on.
+  const bool carries = neighbour.residue + sites.residue >= layout.period;
+  return cells + (sites.at + neighbour.offset + (carries ? 1 - layout.stride[1] : 0));
+}
+
 template <int LANES, class Cell, class Code>
 INLINE void read_codes(const Cell* cells, const Layout& layout, const Sites& sites,
                        const Neighbour* neighbours, const Term& term, Code (&code)[LANES]) {
   EACH_LANE code[lane] = 0;
   for (i64 n = term.begin; n < term.end; n++) {
     const Neighbour& neighbour = neighbours[n];
-    // Past the last plane comes the first, one place further on.
-    const bool carries = neighbour.residue + sites.residue >= layout.period;
-    const Cell* const cell = cells + (sites.at + neighbour.offset + (carries ? 1 - layout.stride[1] : 0));
+    const Cell* const cell = cells_of(neighbour, cells, layout, sites);
     if (neighbour.weight == 1) {
       EACH_LANE code[lane] += Code(cell[lane]);
     } else if (neighbour.wanted < 0) {

@@ -29,9 +29,10 @@ INLINE void add_products(const Lanes (&inputs)[INPUTS], int used, const i32* wei
 template <int ROWS>
 INLINE void later_layers(const Lanes (&units)[PAIRS], const Network& network, Lanes (&energies)[ROWS]) {
   constexpr int AT_ONCE = LANES > 1 ? PAIRS : 1, ROW = 1 + PAIRS;
-  UNROLL_ON_GPU for (int row = 0; row < ROWS; row++) {
+  const auto start = [&](int row) INLINE_LAMBDA {
     UNROLL for (int v = 0; v < VECTORS; v++) energies[row][v] = Vector{} + network.output[row * ROW];
-  }
+  };
+  if (LANES == 1) UNROLL_ON_GPU for (int row = 0; row < ROWS; row++) start(row);
   const int at_once = LANES > 1 ? network.used : 1;
   for (int done = 0; done < int(network.used); done += at_once) {
     Lanes second[AT_ONCE];
@@ -47,6 +48,7 @@ INLINE void later_layers(const Lanes (&units)[PAIRS], const Network& network, La
       }
     }
     UNROLL_ON_GPU for (int row = 0; row < ROWS; row += 2) {
+      if (LANES > 1) start(row), start(row + 1);
       const i32* const weights = network.output + row * ROW + 1 + done;
       add_products(second, at_once, weights, energies[row], energies[row + 1]);
     }

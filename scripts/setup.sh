@@ -26,5 +26,7 @@ set_up() {
     "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$root${extras:+[$extras]}" >&2
     touch "$stamp"
   fi
+  # As pip does for a wheel.
+  "$venv/bin/python" -m compileall -q "$root/porosynth" >/dev/null || true
   export PATH=$venv/bin:$PATH
 }

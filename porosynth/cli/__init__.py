@@ -1,6 +1,11 @@
-"""The ``porosynth`` command: it parses, calls the API and prints."""
+"""The ``porosynth`` command: it parses, calls the API and prints.
 
+Commands import what they need only when they run, so that ``--help`` does not wait for NumPy.
+"""
+
+import gc
 import logging
+import os
 import signal
 import sys
 from io import TextIOWrapper
@@ -22,6 +27,10 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # A scheduler ends a job by SIGTERM. Unwinding removes the partial file.
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    # Start-up makes many objects and no garbage. And sampling has no use for OpenBLAS's threads, which spin.
+    gc.set_threshold(100_000)
+    if sys.argv[1:2] in (["sample"], ["run"]):
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="porosynth")
     except PorosynthError as error:
@@ -30,6 +39,8 @@ def main() -> None:
         _fail(f"{error}.")
     except MemoryError:
         _fail("memory ran out.\nAsk for a smaller size, or use a larger machine.")
+    finally:
+        gc.freeze()
 
 
 def _fail(message: str) -> NoReturn:

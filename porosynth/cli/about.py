@@ -8,7 +8,6 @@ import typer
 import porosynth
 from porosynth.cli import options
 from porosynth.cli.app import app, examples
-from porosynth.io.files import readable_size
 
 
 @app.command(
@@ -29,6 +28,8 @@ def info(
     channel: options.Channel = None,
 ) -> None:
     """Describe a model, an image, or this installation."""
+    from porosynth.io.files import readable_size
+
     facts = porosynth.info(
         file,
         pore=pore,

@@ -7,12 +7,9 @@ from typing import Annotated
 import typer
 
 import porosynth
-from porosynth.api.resources import seed_or_fresh
 from porosynth.cli import options
 from porosynth.cli.app import app, examples
 from porosynth.cli.progress import show_progress
-from porosynth.stats.table import as_text
-from porosynth.thesis.hierarchies import COOLING
 
 
 @app.command(
@@ -47,6 +44,8 @@ def compare(
     threads: options.Threads = None,
 ) -> None:
     """Measure how far samples are from a reference."""
+    from porosynth.stats.table import as_text
+
     with show_progress("Comparing") as progress:
         found = porosynth.compare(
             reference,
@@ -85,14 +84,17 @@ def anneal(
     ] = None,
     reach: Annotated[int | None, typer.Option(metavar="L", help="The longest lag or chord (32).")] = None,
     cooling: Annotated[
-        str, typer.Option(metavar="A[,B]", help="A sweep's factor, at the coarsest and finest scales.")
-    ] = ",".join(map(str, COOLING)),
+        str | None, typer.Option(metavar="A[,B]", help="A sweep's factor, at the coarsest and finest scales.")
+    ] = None,
     shape: options.Shape = None,
     dtype: options.Dtype = None,
     channel: options.Channel = None,
     seed: options.Seed = None,
 ) -> None:
     """Make a sample by the thesis's slow, sequential methods."""
+    from porosynth.api.resources import seed_or_fresh
+    from porosynth.thesis.hierarchies import COOLING
+
     seed = seed_or_fresh(seed)
     with show_progress("Annealing") as progress:
         new = porosynth.anneal(
@@ -104,7 +106,7 @@ def anneal(
             sampler=sampler,
             relaxed=relaxed,
             reach=reach,
-            cooling=cooling,
+            cooling=COOLING if cooling is None else cooling,
             shape=shape,
             dtype=dtype,
             channel=channel,

@@ -1,19 +1,14 @@
 """The commands that learn a model, and draw from it."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import porosynth
-from porosynth.api.loading import Model
-from porosynth.api.resources import seed_or_fresh
 from porosynth.cli import options
 from porosynth.cli.app import app, examples
 from porosynth.cli.progress import show_progress
-from porosynth.cluster.manifest import manifest_for
-from porosynth.io.labels import listed
-from porosynth.io.text import quoted
 
 
 @app.command(
@@ -70,6 +65,8 @@ def train(
     threads: options.Threads = None,
 ) -> None:
     """Learn a model from images of one material."""
+    from porosynth.io.labels import listed
+
     with show_progress("Training") as progress:
         model = porosynth.train(
             images,
@@ -210,6 +207,8 @@ def sample(
     for each in made if isinstance(made, list) else [made]:
         _print_sample(each)
     if count is not None or realization is not None:
+        from porosynth.cluster.manifest import manifest_for
+
         print(f"Wrote {manifest_for(output)}.")
 
 
@@ -263,6 +262,8 @@ def restore(
     threads: options.Threads = None,
 ) -> None:
     """Fill a map from scattered observations."""
+    from porosynth.api.resources import seed_or_fresh
+
     seed = seed_or_fresh(seed)
     with show_progress("Restoring") as progress:
         found = porosynth.restore(
@@ -304,7 +305,7 @@ def restore(
             print(f"{stated:8.2f}{right:8.2f}{cells:8,}")
 
 
-def _print_sample(made: porosynth.StoredSample) -> None:
+def _print_sample(made: "porosynth.StoredSample") -> None:
     facts = [f"{' x '.join(map(str, made.shape))} pixels", f"seed {made.seed}"]
     if made.porosity is not None:
         facts.insert(1, f"porosity {made.porosity:.4f}")
@@ -313,7 +314,9 @@ def _print_sample(made: porosynth.StoredSample) -> None:
     print(f"Wrote {made.path}: {', '.join(facts)}.")
 
 
-def _print_classes(model: Model) -> None:
+def _print_classes(model: Any) -> None:
+    from porosynth.io.text import quoted
+
     names = getattr(model, "names", None)
     print(f"{'label':>8}{'share':>8}")
     for k, (label, share) in enumerate(zip(model.labels, model.fractions, strict=True)):

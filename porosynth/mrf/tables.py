@@ -34,7 +34,10 @@ def thresholds(terms: Terms, temperature: float, bias: Floats) -> dict[str, NDAr
         exponents = (potentials - potentials.max(axis=0)) / temperature + bias[:, None]
     cumulative = np.exp(exponents - exponents.max(axis=0)).cumsum(axis=0)
     whole = np.rint(cumulative / cumulative[-1] * 2**31).astype(np.uint32, order="C")
-    return {"thresholds": whole, "tops": np.minimum(whole >> LOW_BITS, 255).astype(np.uint8)}
+    # The kernel may read 16 entries from the start of any facies' row.
+    tops = np.zeros((len(whole) + -(-16 // whole.shape[1]), whole.shape[1]), np.uint8)
+    tops[: len(whole)] = np.minimum(whole >> LOW_BITS, 255)
+    return {"thresholds": whole, "tops": tops}
 
 
 class Energies:

@@ -18,9 +18,6 @@ BATCH = 512
 _RATE, _WARM_UP, _DECAY = 7e-3, 0.05, 0.02
 _MOMENTUM, _SQUARES_MOMENTUM = 0.9, 0.99
 
-# Where whole blocks are drawn. Twice as many predict new images 0.5% better, for twice the products.
-_SECOND_UNITS = 32
-
 
 def fit_network(
     neighbours: NDArray[np.uint16],
@@ -28,9 +25,10 @@ def fit_network(
     layout: Layout,
     random: np.random.Generator,
     advance: Callable[[], None],
+    second: int = UNITS,
 ) -> Network:
-    """`advance` is called after each batch."""
-    shapes, inputs = layer_shapes(layout, _SECOND_UNITS if draws_whole_blocks(layout) else UNITS), byte_inputs(layout).astype(np.float32)
+    """`advance` is called after each batch. The `second` layer has so many units."""
+    shapes, inputs = layer_shapes(layout, second), byte_inputs(layout).astype(np.float32)
     weights, gradient, mean, square = np.zeros((4, sum(map(prod, shapes))), np.float32)
     layers, gradients = _as_layers(weights, shapes), _as_layers(gradient, shapes)
     if draws_whole_blocks(layout):

@@ -14,6 +14,7 @@ from porosynth.hierarchy.draft.network import Network, layer_shapes
 from porosynth.hierarchy.draft.symmetry import all_turns, find_symmetries
 from porosynth.hierarchy.histogram import Histogram
 from porosynth.hierarchy.kernels.blocks import PLAIN
+from porosynth.hierarchy.kernels.draft import UNITS, draws_whole_blocks
 from porosynth.hierarchy.model import Drafts, free_shares
 from porosynth.hierarchy.training import pixels_in, pyramid
 
@@ -28,6 +29,10 @@ _EXAMPLES_PER_DATUM = 150
 
 # For one scale, and for all together. The second bounds the time that training takes.
 _MOST_EXAMPLES, _MOST_IN_ALL = 1_500_000, 7_500_000
+
+# Where whole blocks are drawn, finest first. 64 predict new images under 1% better, and sampling takes
+# far longer.
+SECOND_UNITS = (16, 24, 24, 16)
 
 _MOST_TURNS = {2: 8, 3: 48}
 
@@ -66,7 +71,8 @@ def learn_drafts(
         rows = examples(
             [level[:2] for level in levels[scale]], turns, counts[scale], layout.at(scale), random
         )
-        return fit_network(*rows, layout.at(scale), random, advance)
+        second = SECOND_UNITS[: scale + 1][-1] if draws_whole_blocks(layout) else UNITS
+        return fit_network(*rows, layout.at(scale), random, advance, second)
 
     # With one thread to each product, the sums do not depend on how many threads there are.
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:

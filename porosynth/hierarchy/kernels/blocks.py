@@ -1,7 +1,7 @@
 """How one scale is stored. The twin of ``kernels/blocks.h``, which defines the terms."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from math import prod
 from typing import Any, Self
 
@@ -38,7 +38,7 @@ class Layout:
 
     @property
     def constants(self) -> dict[str, int]:
-        return asdict(self)
+        return dict(vars(self))
 
     @property
     def grey(self) -> int:

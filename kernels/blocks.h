@@ -44,12 +44,19 @@ INLINE Triple looked_up(const u32* table, Triple size, Triple place) {
 constexpr i64 RUN = 64;
 
 struct Run {
-  i64 z, y, begin, end;
+  i64 z, y, begin, end, step;
 };
 
-INLINE Run run_of(i64 item, i64 height, i64 width) {
+INLINE Run unbroken_run_of(i64 item, i64 height, i64 width) {
   const i64 runs = (width + RUN - 1) / RUN, row = item / runs, begin = item % runs * RUN;
-  return {AXES == 3 ? row / height : 0, AXES == 3 ? row % height : row, begin, smaller(begin + RUN, width)};
+  const i64 end = smaller(begin + RUN, width);
+  return {AXES == 3 ? row / height : 0, AXES == 3 ? row % height : row, begin, end, 1};
+}
+
+// On a GPU a row's runs interleave, so that a warp reads and writes blocks that lie side by side.
+INLINE Run run_of(i64 item, i64 height, i64 width) {
+  const Run run = unbroken_run_of(item, height, width);
+  return LANES > 1 ? run : Run{run.z, run.y, run.begin / RUN, width, (width + RUN - 1) / RUN};
 }
 
 INLINE i64 before(i64 index, i64 length) { return (index ? index : length) - 1; }

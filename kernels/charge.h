@@ -5,7 +5,7 @@
 
 // `homes` has the lot of each of the grid's places. One that is in no lot has a number beyond the `count`.
 INLINE void charge_block(Triple place, Triple size, const u32* homes, Triple count, const i32* weights,
-                         const i32* prices, const i16* own, i16* biases) {
+                         const i32* prices, const i16* __restrict__ own, i16* __restrict__ biases) {
   const Triple lot = looked_up(homes, size, place);
   i32 charges[STATES] = {};
   if (lot.z < count.z && lot.y < count.y && lot.x < count.x) {

@@ -28,7 +28,7 @@ INLINE void correlate_run(i64 item, const Grid grid, const i32* weights, u64* su
   const Run run = run_of(item, grid.counted.y, grid.counted.x);
   for (int view = 0; view < VIEWS; view++, weights += STATES, sums += 2 + PAIRINGS) {
     i32 found[2 + PAIRINGS] = {};
-    for (i64 x = run.begin; x < run.end; x++) {
+    for (i64 x = run.begin; x < run.end; x += run.step) {
       const i32 content = content_of(grid.row(run.z, run.y)[x], weights);
       found[0] += content, found[1] += content * content;
       UNROLL for (int axis = 0; axis < AXES; axis++) {

@@ -26,7 +26,7 @@ INLINE void count_run(i64 item, const Grid grid, const u8* zones, u32 zone, u64*
     return zone == EVERY_ZONE || zones[(run.z * grid.counted.y + run.y) * grid.counted.x + x] == zone;
   };
   u8 members = 0;
-  for (i64 x = run.begin; x < run.end; x++) members += belongs(x);
+  for (i64 x = run.begin; x < run.end; x += run.step) members += belongs(x);
   if (!members) return;
   const Block* rows[2 * LAYERS];
   UNROLL for (int k = 0; k < 2 * LAYERS; k++) {
@@ -35,12 +35,12 @@ INLINE void count_run(i64 item, const Grid grid, const u8* zones, u32 zone, u64*
 
   UNROLL for (u32 state = 0; state < STATES; state++) {
     u32 cells = 0;
-    for (i64 x = run.begin; x < run.end; x++) cells += belongs(x) * cells_with(rows[0][x], state);
+    for (i64 x = run.begin; x < run.end; x += run.step) cells += belongs(x) * cells_with(rows[0][x], state);
     tally(counts + FIRST_STATE + state, cells);
   }
 
   u64 uniform = 0;  // A byte for each phase.
-  for (i64 x = run.begin; x < run.end; x++) {
+  for (i64 x = run.begin; x < run.end; x += run.step) {
     if (!belongs(x)) continue;
     u32 group[CELLS], differences = 0;
     UNROLL for (int k = 0; k < CELLS; k++) group[k] = rows[k / 2][k % 2 ? after(x, grid.size.x) : x];

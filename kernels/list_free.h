@@ -4,9 +4,10 @@
 #include "blocks.h"
 
 // Each colour has a cursor into `free`, a list of (y, x) or (z, y, x). A launch with no capacity only counts.
-// The order within a colour varies from run to run, and changes no result.
+// The order within a colour varies from run to run, and changes no result. Runs are unbroken, so that
+// neighbours in a list lie near each other in the grid.
 INLINE void list_free_run(i64 item, const Grid parents, u64* cursors, u32* free, i64 capacity) {
-  const Run run = run_of(item, parents.size.y, parents.size.x);
+  const Run run = unbroken_run_of(item, parents.size.y, parents.size.x);
   const Block* const row = parents.row(run.z, run.y);
   for (int colour = 0; colour < CELLS; colour++) {
     u32 found = 0;

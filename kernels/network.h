@@ -58,7 +58,7 @@ INLINE void first_layer(const Grid& grid, Triple place, const Network& network, 
       UNROLL for (u32 byte = 0; byte < sizeof(Block); byte++) {
         const u32* const table = network.sums + (neighbour * sizeof(Block) + byte) * (UNDRAWN + 1) * PAIRS;
         const u32 value = (block >> 8 * byte & 0xFF & (hidden - 1)) | hidden * UNDRAWN;
-        const auto* const parts = (const Unsigneds*)(table + i64(value) * PAIRS);
+        const auto* const parts = (const Unsigneds*)in_fours(table + i64(value) * PAIRS);
         UNROLL for (int k = 0; k < PARTS; k++) sums[k] = in_register(sums[k] + parts[k]);
       }
       neighbour++;

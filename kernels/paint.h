@@ -22,9 +22,9 @@ INLINE void paint_run(i64 item, const Grid grid, u8* image, i64 rows, i64 column
     return found;
   };
   const i64 whole = smaller(run.end, columns / 2);
-  for (i64 x = run.begin; x < whole; x++) {
+  for (i64 x = run.begin; x < whole; x += run.step) {
     pixels[2 * x] = label(x, left);
     pixels[2 * x + 1] = label(x, left + 1);
   }
-  if (whole < run.end) pixels[2 * whole] = label(whole, left);
+  if (whole < run.end && (whole - run.begin) % run.step == 0) pixels[2 * whole] = label(whole, left);
 }

@@ -47,6 +47,7 @@ INLINE u32 afresh(u32 value) {
   asm volatile("" : "+r"(value));
   return value;
 }
+INLINE i32 ones_in(u32 bits) { return __popc(bits); }
 INLINE i64 thread_item() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
 INLINE i64 thread_shard(i64 shards) { return blockIdx.x % u32(shards); }
 INLINE u64 claim(u64* cursor, u64 slots) { return atomicAdd(cursor, slots); }
@@ -75,6 +76,7 @@ INLINE void for_each_marked(const u8 (&marks)[LANES], const Body& body) {
 constexpr int LANES = 32;
 
 INLINE u32 afresh(u32 value) { return value; }
+INLINE i32 ones_in(u32 bits) { return __builtin_popcount(bits); }
 INLINE u64 claim(u64* cursor, u64 slots) { return __atomic_fetch_add(cursor, slots, __ATOMIC_RELAXED); }
 INLINE void tally(u64* counter, i64 change) { *counter += u64(change); }
 INLINE void move_count(u64* counts, u32 from, u32 to) {
@@ -211,6 +213,12 @@ INLINE T* as(Given* array) {
 template <class T, class Given>
 INLINE const T* as(const Given* array) {
   return reinterpret_cast<const T*>(array);
+}
+
+// Tables start at a multiple of 16 bytes. Told so, a GPU reads four words with one instruction.
+template <class T>
+INLINE const T* in_fours(const T* table) {
+  return static_cast<const T*>(__builtin_assume_aligned(table, 16));
 }
 
 template <class T>

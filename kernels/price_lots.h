@@ -14,6 +14,14 @@ struct Span {
   u32 begin, end;
 };
 
+// As `cells_with`, in fewer steps for one block at a time.
+INLINE i32 count_of(u32 block, u32 state) {
+  u32 others = block ^ filled_with(state);
+  others |= others >> 1;
+  if (CELL_BITS == 4) others |= others >> 2;
+  return CELLS - ones_in(others & filled_with(1));
+}
+
 // There are `count` lots, and `spans` has theirs along z, then y, then x. `targets`, `integrals` and `prices`
 // are [lot][good]. A price is for a cell that holds nothing else.
 INLINE void price_lot(i64 item, const Grid grid, Triple count, const Span* spans, const i32* weights,
@@ -21,12 +29,17 @@ INLINE void price_lot(i64 item, const Grid grid, Triple count, const Span* spans
   const Span zs = spans[item / count.x / count.y], ys = spans[count.z + item / count.x % count.y],
              xs = spans[count.z + count.y + item % count.x];
   const i64 cells = i64(CELLS) * (zs.end - zs.begin) * (ys.end - ys.begin) * (xs.end - xs.begin);
-  for (i64 good = 0, k = item * GOODS; good < GOODS; good++, k++) {
-    i64 content = 0;
-    for (i64 z = zs.begin; z < zs.end; z++) for (i64 y = ys.begin; y < ys.end; y++) {
-      const Block* const row = grid.row(z, y);
-      for (i64 x = xs.begin; x < xs.end; x++) content += content_of(row[x], weights + good * STATES);
+  i64 found[STATES] = {};
+  for (i64 z = zs.begin; z < zs.end; z++) for (i64 y = ys.begin; y < ys.end; y++) {
+    const Block* const row = grid.row(z, y);
+    NO_UNROLL for (i64 x = xs.begin; x < xs.end; x++) {
+      STAY_SCALAR;
+      UNROLL for (u32 state = 1; state < STATES; state++) found[state] += count_of(row[x], state);
     }
+  }
+  for (i64 good = 0, k = item * GOODS; good < GOODS; good++, k++, weights += STATES) {
+    i64 content = cells * weights[0];
+    UNROLL for (u32 s = 1; s < STATES; s++) content += found[s] * (weights[s] - weights[0]);
     const i64 error = content * (1 << MEAN_BITS) / cells - targets[k];
     const i64 step = gain * error >> (MEAN_BITS + WEIGHT_OF_PHASE_BITS);
     integrals[k] = i32(within<i64>(integrals[k] + step, HIGHEST_PRICE));

@@ -17,7 +17,7 @@ INLINE u32 random_block(u32 random) {
 INLINE void refine_run(i64 item, const Grid parents, const u32* places, u8* blocks, u64 seed, u32 scale) {
   const Run run = run_of(item, parents.size.y, parents.size.x);
   const Grid children{blocks, {LAYERS * parents.size.z, 2 * parents.size.y, 2 * parents.size.x}, {}};
-  for (i64 x = run.begin; x < run.end; x++) {
+  for (i64 x = run.begin; x < run.end; x += run.step) {
     const u32 parent = parents.row(run.z, run.y)[x];
     const Triple place = looked_up(places, parents.size, {run.z, run.y, x});
     UNROLL for (int layer = 0; layer < LAYERS; layer++) {

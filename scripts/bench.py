@@ -11,12 +11,13 @@ import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks import clusters, fields, hierarchy, maps, reading, steering, volumes
+from benchmarks import clusters, cuda, fields, hierarchy, maps, reading, steering, volumes
 
 import porosynth
 
 PARTS = {
     "speed": hierarchy.speed,
+    "learning-speed": hierarchy.learning_speed,
     "fidelity": hierarchy.fidelity,
     "likeness": hierarchy.likeness,
     "volume-speed": volumes.speed,
@@ -29,6 +30,8 @@ PARTS = {
     "fields": fields.speed,
     "maps": maps.restoration,
     "translation": maps.translation,
+    "cuda-code": cuda.code,
+    "gpu": cuda.speed,
 }
 
 

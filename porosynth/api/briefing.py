@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from porosynth.api.hard_data import read_hard
 from porosynth.api.mixing import check_alike
@@ -19,6 +18,7 @@ from porosynth.hierarchy.maps import FULL, Map
 from porosynth.hierarchy.model import HierarchyModel, as_volume, histograms_of
 from porosynth.hierarchy.sections import elongation
 from porosynth.hierarchy.soft import SoftData
+from porosynth.io.boxes import Converted, box_of
 from porosynth.io.grids import read_grid
 from porosynth.io.image import AS_STATED, Image, Reading
 from porosynth.io.labels import distinct_values, listed, pore_among
@@ -164,9 +164,10 @@ def _as_bytes(image: Image, what: str) -> Image:
             f"{image.name} runs from {image.pixels.min():g} to {image.pixels.max():g}, and {what} lie "
             "between 0 and 1.\nScale it, and save it as floats."
         )
-    values = np.empty(image.pixels.shape, np.uint8)
-    for pixels, out in zip(_bands(image.pixels), _bands(values), strict=True):
-        out[:] = pixels * np.float32(FULL) + np.float32(0.5)
+    shares = Converted(
+        image.pixels, lambda part: (part * np.float32(FULL) + np.float32(0.5)).astype(np.uint8)
+    )
+    values = shares[box_of(shares.shape)]
     return image._replace(pixels=values[None])
 
 
@@ -198,10 +199,6 @@ def _fitted(image: Image, shape: Shape, averages: bool = True) -> Map:
         f"{image.name} is {shown_shape(sides)} cells, which do not tile a sample of {shown_shape(shape)}.\n"
         "Give a map of the sample's shape, or of one that is a whole number of times coarser."
     )
-
-
-def _bands(array: NDArray[Any]) -> list[NDArray[Any]]:
-    return np.array_split(array, max(1, min(len(array), array.size >> 18)))
 
 
 def _say_isotropy(models: Sequence[HierarchyModel]) -> None:

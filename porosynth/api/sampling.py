@@ -30,6 +30,7 @@ from porosynth.io.plots import check_plot
 from porosynth.io.zarr_store import record_of
 from porosynth.mrf.legend import legend_of
 from porosynth.progress import unwatched
+from porosynth.threads import host_threads
 
 
 def sample(
@@ -170,7 +171,8 @@ def sample(
     wishes = Wishes(
         hard, unknown, origin, spacing, soft, porosity, field, weights, reading_of(shape, dtype, channel)
     )
-    order = _order_for(model, size, wishes, means.effort, tile, plot)
+    with host_threads(means.threads):
+        order = _order_for(model, size, wishes, means.effort, tile, plot)
 
     if numbers:
         made: list[Any] = (

@@ -38,6 +38,7 @@ from porosynth.io.outputs import check_image_output
 from porosynth.io.settings import check_settings
 from porosynth.mrf.observed import shown_shape
 from porosynth.progress import Progress, unwatched
+from porosynth.threads import host_threads
 
 log = logging.getLogger(__name__)
 
@@ -87,7 +88,7 @@ class Synthesis(HierarchyOrder):
         elif in_tiles or means.backend != "cuda":
             check_memory(self._what, self._image_bytes, way=self._ways_out())
         if not in_tiles and (output is None or self._image_bytes <= free_memory()):
-            with self._engine(means) as engine:
+            with self._engine(means) as engine, host_threads(means.threads):
                 on_gpu = engine.free_device_memory()
                 # By name, this backend returns the whole image on the device.
                 if means.backend == "cuda" and output is None:

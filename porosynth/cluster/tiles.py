@@ -17,6 +17,7 @@ from porosynth.io.boxes import Box
 from porosynth.io.labels import label_counts
 from porosynth.io.zarr_store import CHUNK
 from porosynth.progress import Progress, unwatched
+from porosynth.threads import host_threads
 
 # By the number of axes. Halos add little to the largest tile, and most of the work to the smallest.
 _LARGEST, _SMALLEST = {2: 8192, 3: 1024}, {2: 512, 3: 64}
@@ -68,7 +69,10 @@ def plan_on(pool: Pool, brief: Brief, means: Means, progress: Progress) -> Plan:
 
 def pixels_in(work: tuple[Plan, Means], box: Box) -> NDArray[Any]:
     (plan, means), wider = work, tuple(slice(along.start & -2, along.stop) for along in box)
-    with open_backend(means.backend, kernels_for(plan.brief), threads=means.threads) as engine:
+    with (
+        open_backend(means.backend, kernels_for(plan.brief), threads=means.threads) as engine,
+        host_threads(means.threads),
+    ):
         pixels = engine.download(render(plan, wider, engine, unwatched))
     return pixels[tuple(slice(along.start & 1, None) for along in box)]
 
@@ -86,5 +90,5 @@ def store_tile(work: tuple[Plan, Means, Journal], box: Box) -> list[int]:
 
 def _plan(work: tuple[Brief, Means], progress: Progress | None) -> Plan:
     brief, (seed, effort, backend, threads) = work
-    with open_backend(backend, kernels_for(brief), threads=threads) as engine:
+    with open_backend(backend, kernels_for(brief), threads=threads) as engine, host_threads(threads):
         return make_plan(brief, seed=seed, effort=effort, backend=engine, progress=progress or unwatched)

@@ -9,7 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from porosynth.backends.base import Backend, DeviceArray
-from porosynth.hierarchy.draft.network import first_table, hidden_table, output_table, undrawn_neighbours, used_pairs
+from porosynth.hierarchy.draft.network import (
+    first_table,
+    hidden_table,
+    output_table,
+    undrawn_neighbours,
+    used_pairs,
+)
 from porosynth.hierarchy.kernels.draft import draft, draws_whole_blocks
 from porosynth.hierarchy.kernels.gibbs import gibbs
 from porosynth.hierarchy.kernels.moves import accept_draft, dissolve, dissolving_table

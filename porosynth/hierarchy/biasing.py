@@ -15,6 +15,7 @@ from porosynth.hierarchy.kernels.draft import draws_whole_blocks
 from porosynth.hierarchy.lots import Lots
 from porosynth.hierarchy.stage import Stage
 from porosynth.hierarchy.zones import Zone
+from porosynth.threads import for_each
 
 _AT_ONCE = 1 << 15
 
@@ -34,7 +35,9 @@ class DataUnder:
         brief, scale, layout = self._stage.brief, self._stage.scale, self._stage.layout
         holds = contents(zone.histogram, zone.fractions)
         biases = np.zeros((len(blocks), len(layout.children), layout.states), np.int16)
-        for part in (slice(start, start + _AT_ONCE) for start in range(0, len(blocks), _AT_ONCE)):
+
+        def fill(start: int) -> None:
+            part = slice(start, start + _AT_ONCE)
             if brief.soft and self._soft:
                 biases[part] = brief.soft.biases(self._soft.of_blocks(blocks[part]), scale, zone.fractions)
             if brief.hard and self._hard:
@@ -42,6 +45,8 @@ class DataUnder:
                 if zone.drafts and not draws_whole_blocks(layout):
                     _look_ahead(known, layout.phases)
                 biases[part] = _joined(known, biases[part]) if brief.soft else known
+
+        for_each(fill, range(0, len(blocks), _AT_ONCE))
         return biases
 
 
@@ -92,11 +97,13 @@ class Biasing:
 
 def _joined(hard: NDArray[np.int16], soft: NDArray[np.int16]) -> NDArray[np.int16]:
     """Where the two leave a cell no state, the hard data hold."""
-    total: NDArray[np.int16] = np.minimum(hard.astype(np.int32) + soft, LARGEST_BIAS).astype(np.int16)
-    ruled_out = (hard == RULED_OUT) | (soft == RULED_OUT)
-    np.copyto(total, RULED_OUT, where=ruled_out)
-    clashes = reduce(np.logical_and, np.moveaxis(ruled_out, -1, 0))
-    total[clashes] = hard[clashes]
+    total: NDArray[np.int16] = np.maximum(hard, soft)
+    is_open = total != RULED_OUT
+    # Biases that are not RULED_OUT are too small for their sum to overflow.
+    total += is_open * (np.minimum(hard + soft, np.int16(LARGEST_BIAS)) - total)
+    clashes = ~reduce(np.logical_or, np.moveaxis(is_open, -1, 0))
+    if clashes.any():
+        total[clashes] = hard[clashes]
     return total
 
 

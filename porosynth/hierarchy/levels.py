@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from porosynth.hierarchy.kernels.blocks import Shape
 from porosynth.io.boxes import Box, Boxed, box_of, relative, shape_in, split
+from porosynth.threads import for_each
 
 # A level of up to this many cells is kept once most of it is asked for. Any level is made so many at a time.
 KEPT, _AT_ONCE = 1 << 25, 1 << 17
@@ -93,14 +94,14 @@ class Level:
     def box(self, box: Box) -> NDArray[Any]:
         if self._whole is not None:
             return self._whole[:, *box]
-        found = None
-        for part in split(box, _AT_ONCE if self._source else KEPT):
-            made = self._make(part)
-            if part == box:
-                return made
-            found = np.empty((len(made), *shape_in(box)), made.dtype) if found is None else found
-            found[:, *relative(part, box)] = made
-        return np.asarray(found)
+        first, *others = split(box, _AT_ONCE if self._source else KEPT)
+        if not others:
+            return self._make(box)
+        made = self._make(first)
+        found = np.empty((len(made), *shape_in(box)), made.dtype)
+        found[:, *relative(first, box)] = made
+        for_each(lambda part: np.copyto(found[:, *relative(part, box)], self._make(part)), others)
+        return found
 
     def whole(self) -> NDArray[Any]:
         if self._whole is None:

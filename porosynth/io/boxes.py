@@ -8,6 +8,8 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from porosynth.threads import for_each
+
 # A slice for each axis, each with its start and its stop.
 Box: TypeAlias = tuple[slice, ...]
 
@@ -106,6 +108,6 @@ class Converted:
     def __getitem__(self, box: Box) -> NDArray[np.uint8]:
         source = np.asanyarray(self._source[box])
         found, step = np.empty(source.shape, np.uint8), max(1, (1 << 18) // max(1, prod(source.shape[1:])))
-        for top in range(0, len(source), step):
-            found[top : top + step] = self._convert(source[top : top + step])
+        parts = (slice(top, top + step) for top in range(0, len(source), step))
+        for_each(lambda part: np.copyto(found[part], self._convert(source[part])), parts)
         return found

@@ -34,7 +34,9 @@ def write_gslib(file: BinaryIO, grid: Boxed) -> None:
         for start in range(0, len(cells), _CELLS_AT_ONCE):
             part = cells[start : start + _CELLS_AT_ONCE]
             values, codes = (
-                (range(int(part.max()) + 1), part) if part.dtype == np.uint8 else np.unique(part, return_inverse=True)
+                (range(int(part.max()) + 1), part)
+                if part.dtype == np.uint8
+                else np.unique(part, return_inverse=True)
             )
             lines = np.array([f"{value!s}\n".encode() for value in values])
             text = lines.take(codes).view(np.uint8)

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 import porosynth
-from benchmarks.measuring import ON_TWO_CORES, cost, needed, row
+from benchmarks.measuring import ON_TWO_CORES, cost, row, trained
 from porosynth.hierarchy.brief import Brief
 from porosynth.hierarchy.budget import costs, likely_halo, with_replay
 
 
 def speed(reference: Path, repeats: int) -> bool:
     """Each is long enough to be timed once."""
-    cost("train", str(needed(reference, "data/berea_slice.tif")))
+    shutil.copy(trained(reference, "berea_slice"), "model.npz")
     cost("sample", "--size", "8", *ON_TWO_CORES)
     huge, one_thread = ("sample", "--size", "32768", "--seed", "1"), ("--backend", "cpu", "--threads", "1")
     ensemble = ("sample", "--size", "4096", "--count", "40", *one_thread)
@@ -44,11 +44,10 @@ def speed(reference: Path, repeats: int) -> bool:
 
 
 def giants(reference: Path, repeats: int) -> bool:
-    cost("train", str(needed(reference, "data/berea_slice.tif")))
-    cost("train", str(needed(reference, "data/berea_400.tif")), "-o", "volume.npz")
+    image, volume = (trained(reference, name) for name in ("berea_slice", "berea_400"))
     row("To Zarr", "Seconds", "Peak MB", "MB stored", "Miss of the porosity", header=True)
     met = True
-    for path, size, tile in (("model.npz", "65536", "8192"), ("volume.npz", "1024", "512")):
+    for path, size, tile in ((image, "65536", "8192"), (volume, "1024", "512")):
         cost("sample", path, "--size", "8", *ON_TWO_CORES)
         taken = cost("sample", path, "--size", size, "--tile", tile, "-o", "big.zarr", *ON_TWO_CORES)
         stored = sum(file.stat().st_size for file in Path("big.zarr").rglob("*") if file.is_file()) / 1e6
@@ -67,7 +66,7 @@ def giants(reference: Path, repeats: int) -> bool:
         header=True,
     )
     for side, tile_side in ((1024, 512), (10_000, 1024)):
-        brief = with_replay(Brief([porosynth.load("volume.npz")], (side,) * 3), 1)
+        brief = with_replay(Brief([porosynth.load(volume)], (side,) * 3), 1)
         work, halos, sides = costs(brief), [], np.full(3, tile_side)
         tiled = steered = sum(work[brief.replayed :])
         for scale in range(brief.replayed):

@@ -62,9 +62,9 @@ def speed(reference: Path, repeats: int) -> bool:
     ratio = rates[0] / median(baselines)
     per_cell = (max(runs[0].megabytes for runs in rounds) - cost("--version").megabytes) * 1e6 / 4096**2
     row("Figure", "Measured", "Limit", header=True)
-    row("Updates per second at 4096², over the baseline's", f"{ratio:.1f}", "at least 20")
+    row("Updates per second at 4096², over the baseline's", f"{ratio:.1f}", "at least 40")
     row("Bytes a cell, beyond `porosynth --version`", f"{per_cell:.2f}", "at most 4")
-    return bool(ratio >= 20 and per_cell <= 4)
+    return bool(ratio >= 40 and per_cell <= 4)
 
 
 def model_file(case: Case) -> str:

@@ -1,11 +1,13 @@
 """The speed and the fidelity of the hierarchy."""
 
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from statistics import median
 
 import tifffile
 
-from benchmarks.measuring import ON_TWO_CORES, Cost, cost, needed, row, tool
+from benchmarks.measuring import ON_TWO_CORES, Cost, cost, needed, python_cost, row, tool, trained
 
 ROCKS = ("berea_slice", "foam_1", "li_sandstone", "li_carbonate")
 FIDELITY_LIMITS = {
@@ -25,31 +27,68 @@ MICROMODEL_LIMITS = FIDELITY_LIMITS | {"s2": 0.05, "chord": 0.14, "copied": 1}
 
 
 def speed(reference: Path, repeats: int) -> bool:
-    berea = str(needed(reference, "data/berea_slice.tif"))
-    cost("train", berea)
-    first, later = (cost("sample", "--size", "8", *ON_TWO_CORES) for _ in range(2))
-    cost("sample", "--size", "4096", "-o", "large.tif", *ON_TWO_CORES)
-    cost("sample", "--size", "8192", "-o", "other.tif", *ON_TWO_CORES)
+    berea, rival = (
+        str(needed(reference, "data/berea_slice.tif")),
+        str(Path(__file__).with_name("gaussian_field.py")),
+    )
+    sample = partial(cost, "sample", trained(reference, "berea_slice"), "--backend", "cpu", "--size")
+    first, later = (sample("8").seconds for _ in range(2))
+    sample("8192", "-o", "sample.npy")
     commands = {
-        "sample --size 8192": ("sample", "--size", "8192", *ON_TWO_CORES),
-        "sample --size 16384": ("sample", "--size", "16384", "-o", "larger.tif", *ON_TWO_CORES),
-        "train on 4096²": ("train", "large.tif", "-o", "large.npz", "--threads", "2"),
-        "compare on two of 8192²": (
-            "compare",
-            "other.tif",
-            "sample.tif",
-            "-o",
-            "report.html",
-            "--threads",
-            "2",
+        "sample --size 8192": partial(sample, "8192", "--threads", "2"),
+        "The same on one thread": partial(sample, "8192", "--threads", "1"),
+        "sample --size 16384": partial(sample, "16384", "--threads", "2"),
+        "That on one thread": partial(sample, "16384", "--threads", "1"),
+        "A Gaussian field of 8192², by FFT": partial(python_cost, "-P", rival, berea, "8192", "field.tif"),
+        "The floor: start Python, and write that file": partial(
+            python_cost, "-P", rival, "sample.npy", "0", "floor.tif", "--floor"
         ),
+        "--help": partial(cost, "--help"),
+        "Import NumPy and Typer": partial(python_cost, "-c", "import numpy, typer"),
     }
     baseline = tool(needed(reference, "tools/sequential.py"), berea, "1024", "baseline.tif")
-    # Taking turns spreads the machine's slow spells over all the commands.
-    rounds = [[cost(*arguments) for arguments in commands.values()] for _ in range(repeats)]
+    main_job, alone, larger, larger_alone, field, _, helping, importing = _in_turn(commands, repeats)
+    row("The baseline at 1024²", f"{baseline['seconds']:.2f}", "", "")
+    floors = {
+        "Pixels per second at 8192², over the baseline's": (
+            8192**2 / main_job.seconds / baseline["pixels_per_second"],
+            1000,
+        ),
+        "Over the Gaussian field's": (field.seconds / main_job.seconds, 1),
+        "Two threads over one, at 8192²": (alone.seconds / main_job.seconds, 1.8),
+        "Two threads over one, at 16384²": (larger_alone.seconds / larger.seconds, 1.8),
+    }
+    ceilings = {
+        "Peak memory at 8192², MB": (main_job.megabytes, 600),
+        "Time per pixel, 16384² over 8192²": (larger.seconds / 4 / main_job.seconds, 1.2),
+        "Time of --help, over the imports'": (helping.seconds / importing.seconds, 2),
+        "Seconds to compile, on the first run": (first - later, 10),
+    }
+    return _judged(floors, ceilings)
 
+
+def learning_speed(reference: Path, repeats: int) -> bool:
+    for size, name in (("4096", "large.tif"), ("8192", "one.tif"), ("8192", "other.tif")):
+        cost("sample", trained(reference, "berea_slice"), "--size", size, "-o", name, *ON_TWO_CORES)
+    commands = {
+        "train on 4096²": partial(cost, "train", "large.tif", "-o", "large.npz", "--threads", "2"),
+        "compare on two of 8192²": partial(
+            cost, "compare", "one.tif", "other.tif", "-o", "a.html", "--threads", "2"
+        ),
+    }
+    training, comparing = _in_turn(commands, repeats)
+    ceilings = {
+        "Seconds to train on 4096²": (training.seconds, 30),
+        "Seconds to compare": (comparing.seconds, 30),
+        "Peak memory to compare, MB": (comparing.megabytes, 2000),
+    }
+    return _judged({}, ceilings)
+
+
+def _in_turn(commands: Mapping[str, Callable[[], Cost]], repeats: int) -> list[Cost]:
+    """Taking turns spreads the machine's slow spells over all the commands."""
+    rounds, costs = [[command() for command in commands.values()] for _ in range(repeats)], []
     row("Command", "Median seconds", "Range", "Peak MB", header=True)
-    costs = []
     for name, runs in zip(commands, zip(*rounds, strict=True), strict=True):
         times = [run.seconds for run in runs]
         costs.append(Cost(median(times), max(run.megabytes for run in runs)))
@@ -59,23 +98,16 @@ def speed(reference: Path, repeats: int) -> bool:
             f"{min(times):.2f} to {max(times):.2f}",
             f"{costs[-1].megabytes:.0f}",
         )
-    row("baseline at 1024²", f"{baseline['seconds']:.2f}", "", "")
-    row("compiling, on the first run", f"{first.seconds - later.seconds:.2f}", "", "")
+    return costs
 
-    main_job, larger, training, comparing = costs
-    ratio = 8192**2 / main_job.seconds / baseline["pixels_per_second"]
-    ceilings = {
-        "Peak memory at 8192², MB": (main_job.megabytes, 600),
-        "Time per pixel, 16384² over 8192²": (larger.seconds / 4 / main_job.seconds, 1.2),
-        "Seconds to train on 4096²": (training.seconds, 30),
-        "Seconds to compare": (comparing.seconds, 30),
-        "Peak memory to compare, MB": (comparing.megabytes, 2000),
-    }
+
+def _judged(floors: Mapping[str, tuple[float, float]], ceilings: Mapping[str, tuple[float, float]]) -> bool:
     row("Figure", "Measured", "Limit", header=True)
-    row("Pixels per second at 8192², over the baseline's", f"{ratio:.0f}", "at least 500")
-    for name, (value, limit) in ceilings.items():
-        row(name, f"{value:.3g}", f"at most {limit}")
-    return ratio >= 500 and all(value <= limit for value, limit in ceilings.values())
+    for bound, figures in (("least", floors), ("most", ceilings)):
+        for name, (value, limit) in figures.items():
+            row(name, f"{value:.0f}" if value >= 100 else f"{value:.3g}", f"at {bound} {limit}")
+    print()
+    return all(a >= b for a, b in floors.values()) and all(a <= b for a, b in ceilings.values())
 
 
 def fidelity(reference: Path, seeds: int) -> bool:

@@ -20,12 +20,22 @@ def needed(reference: Path, name: str) -> Path:
     return reference / name
 
 
+def trained(reference: Path, image: str) -> str:
+    """The file of an image's model, which is learned once in a run."""
+    if not Path(path := f"{image}.npz").exists():
+        cost("train", str(needed(reference, f"data/{image}.tif")), "-o", path)
+    return path
+
+
 def cost(*arguments: str) -> Cost:
-    """Of one whole porosynth command, from the start of its process to the end."""
+    """Of one whole porosynth command."""
+    return python_cost("-m", "porosynth", *arguments)
+
+
+def python_cost(*arguments: str) -> Cost:
+    """From the start of its process to the end."""
     launcher = [sys.executable, "-I", "-S", str(Path(__file__).with_name("launch.py"))]
-    done = subprocess.run(
-        [*launcher, sys.executable, "-m", "porosynth", *arguments], capture_output=True, text=True
-    )
+    done = subprocess.run([*launcher, sys.executable, *arguments], capture_output=True, text=True)
     if done.returncode:
         sys.exit(done.stderr)
     return Cost(*map(float, done.stdout.split()))

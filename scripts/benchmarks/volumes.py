@@ -1,5 +1,6 @@
 """The speed and the fidelity of volumes, and of more than two phases."""
 
+import shutil
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -38,7 +39,8 @@ CASES = (
 
 def speed(reference: Path, repeats: int) -> bool:
     training = cost("train", str(needed(reference, "data/berea_400.tif")), "--threads", "2")
-    cost("sample", "--size", "8", *ON_TWO_CORES)
+    shutil.copy("model.npz", "berea_400.npz")
+    first, later = (cost("sample", "--size", "8", *ON_TWO_CORES).seconds for _ in range(2))
     image = str(needed(reference, "data/berea_slice.tif"))
     baseline = tool(needed(reference, "tools/sequential.py"), image, "1024", "baseline.tif")
     runs = [cost("sample", "--size", "512", *ON_TWO_CORES) for _ in range(min(repeats, 3))]
@@ -46,10 +48,11 @@ def speed(reference: Path, repeats: int) -> bool:
     ratio = 512**3 / seconds / baseline["pixels_per_second"]
     row("Figure", "Measured", "Limit", header=True)
     row("Seconds for sample --size 512", f"{seconds:.1f}", "")
-    row("Voxels per second, over the baseline's pixels", f"{ratio:.0f}", "at least 100")
+    row("Voxels per second, over the baseline's pixels", f"{ratio:.0f}", "at least 250")
     row("Peak memory at 512³, MB", f"{megabytes:.0f}", "at most 1000")
     row("Seconds and peak MB to train on 400³", f"{training.seconds:.0f} and {training.megabytes:.0f}", "")
-    return ratio >= 100 and megabytes <= 1000
+    row("Seconds to compile, on the first run", f"{first - later:.1f}", "at most 10")
+    return first - later <= 10 and ratio >= 250 and megabytes <= 1000
 
 
 def judge(reference: Path) -> Callable[..., dict[str, float]]:

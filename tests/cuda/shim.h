@@ -22,6 +22,8 @@ static inline unsigned long long atomicAdd(unsigned long long* at, unsigned long
   return std::exchange(*at, *at + value);
 }
 
+static inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
+
 namespace shim {
 
 struct Fiber {

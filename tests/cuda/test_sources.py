@@ -1,9 +1,11 @@
 """What can be proved of the CUDA kernels from their text and from the real compiler."""
 
 import re
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
+from benchmarks.nvrtc import compile_variant
 
 import porosynth
 from porosynth.backends.philox import philox
@@ -15,7 +17,6 @@ from porosynth.hierarchy.kernels.gibbs import gibbs
 from porosynth.hierarchy.kernels.lots import charge, price_lots
 from porosynth.hierarchy.kernels.moves import accept_draft, dissolve
 from porosynth.mrf.kernels.mesh import mesh_gibbs
-from tests.cuda.nvrtc import compile_variant
 from tests.hierarchy.plain import LAYOUTS
 from tests.materials import ROOT, blobs
 from tests.mrf.trials import trials
@@ -34,6 +35,8 @@ VARIANTS = list(
     dict.fromkeys([philox.variant(), mesh_gibbs.variant(), *(variant for used in USED for variant in used)])
 )
 KERNELS = {variant.kernel.name: variant.kernel for variant in VARIANTS}
+
+needs_cupy = pytest.mark.skipif(not find_spec("cupy"), reason="scripts/test installs CuPy on Linux")
 
 each_variant = pytest.mark.parametrize(
     "variant", VARIANTS, ids=lambda v: f"{v.kernel.name}{dict(v.constants)}"
@@ -74,6 +77,7 @@ def test_wrappers_have_the_declared_names_and_types(name, suffix):
     ]
 
 
+@needs_cupy
 @each_variant
 @pytest.mark.parametrize("architecture", [75, 80, 90, 100])
 def test_nvrtc_keeps_everything_in_registers(variant, architecture):
@@ -84,6 +88,7 @@ def test_nvrtc_keeps_everything_in_registers(variant, architecture):
     assert "warning" not in log
 
 
+@needs_cupy
 @pytest.mark.parametrize("name", KERNELS)
 def test_ptx_parameters_match_the_signature(name):
     variant = next(each for each in VARIANTS if each.kernel.name == name)

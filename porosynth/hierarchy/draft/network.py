@@ -126,7 +126,11 @@ def _rows(layer: NDArray[np.int16] | NDArray[np.float64]) -> NDArray[np.int32]:
 def in_fixed_point(layers: list[NDArray[np.float32]]) -> Network:
     """From a network whose outputs are natural logarithms of odds."""
     (first, hidden, output), lacking = layers, UNITS - layers[1].shape[1]
-    layers = [first, np.pad(hidden, ((0, 0), (0, lacking))), np.insert(output, np.full(lacking, -1), 0, axis=0)]
+    layers = [
+        first,
+        np.pad(hidden, ((0, 0), (0, lacking))),
+        np.insert(output, np.full(lacking, -1), 0, axis=0),
+    ]
     factors = (2**UNIT_BITS, 2**WEIGHT_BITS, -(2**WEIGHT_BITS) / np.log(2))
     rounded = (np.rint(layer * factor) for layer, factor in zip(layers, factors, strict=True))
     return Network(*(layer.clip(-LARGEST_WEIGHT, LARGEST_WEIGHT).astype(np.int16) for layer in rounded))

@@ -2,15 +2,13 @@
 
 import io
 
-import pytest
-
 from porosynth.backends.cuda import OPTIONS
+from porosynth.backends.kernel import Variant
 from porosynth.backends.sources import joined_source
 
 
-def compile_variant(variant, architecture, method):
+def compile_variant(variant: Variant, architecture: int, method: str) -> tuple[bytes, str]:
     """The PTX or the cubin, and the compiler's log."""
-    pytest.importorskip("cupy", reason="CuPy is not installed; scripts/test installs it on Linux")
     from cupy._core.core import assemble_cupy_compiler_options
     from cupy.cuda.compiler import _NVRTCProgram
 

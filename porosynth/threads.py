@@ -1,0 +1,35 @@
+"""Spreads NumPy's work on the parts of a large array over the threads that a job was given."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+Part = TypeVar("Part")
+
+# A new thread starts with the default, so work within a part is not spread again.
+_threads = ContextVar("threads", default=1)
+
+
+@contextmanager
+def host_threads(count: int) -> Iterator[None]:
+    token = _threads.set(count)
+    try:
+        yield
+    finally:
+        _threads.reset(token)
+
+
+def for_each(work: Callable[[Part], object], parts: Iterable[Part]) -> None:
+    """In any order. Of several errors, that of the earliest part is raised."""
+    parts = list(parts)
+    if (count := min(_threads.get(), len(parts))) < 2:
+        for part in parts:
+            work(part)
+        return
+    pool = ThreadPoolExecutor(count)
+    try:
+        list(pool.map(work, parts))
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -39,7 +39,7 @@ INLINE void draw_cells(const u32 (&first)[LANES][PAIRS], const Network& network,
   EACH_LANE second_layer(first[lane], (const Unsigneds*)network.hidden, sums[lane]), blocks[lane] = 0;
 
   NO_UNROLL for (int child = 0; child < CELLS; child++) {
-    const Choice* const choices = in_fours(as<Choice>(network.output) + child * STATES);
+    const Choice* const choices = as<Choice>(network.output) + child * STATES;
     i32 dots[STATES][LANES], own[STATES][LANES] = {};
     add_biases(biases, live, child, own);
     EACH_LANE {
@@ -63,6 +63,6 @@ INLINE void draw_cells(const u32 (&first)[LANES][PAIRS], const Network& network,
       blocks[lane] |= drawn[lane] << CELL_BITS * child;
       UNROLL for (int k = 0; k < CELLS - 1; k++) random[k][lane] = random[k + 1][lane];
     }
-    EACH_LANE UNROLL for (int k = 0; k < PARTS; k++) sums[lane][k] += in_fours(choices + drawn[lane])->adds[k];
+    EACH_LANE UNROLL for (int k = 0; k < PARTS; k++) sums[lane][k] += choices[drawn[lane]].adds[k];
   }
 }

@@ -9,6 +9,7 @@ from porosynth.backends.base import BackendUnavailableError
 from porosynth.backends.choice import start_backend
 from porosynth.hierarchy.draft import learning
 from tests.cuda import host
+from tests.hierarchy.plain import LAYOUTS
 from tests.materials import blobs
 
 settings.register_profile(
@@ -20,6 +21,14 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The kernels of eight phases take longest to compile."""
+    for item in items:
+        if getattr(getattr(item, "callspec", None), "params", {}).get("layout") == LAYOUTS[-1]:
+            item.add_marker("thorough")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -76,7 +85,15 @@ def cuda_on_host(monkeypatch):
     return host.install(monkeypatch)
 
 
-@pytest.fixture(params=["numpy", "cpu", "cuda on host", "cuda on host, reversed", "cuda"])
+@pytest.fixture(
+    params=[
+        "numpy",
+        "cpu",
+        "cuda on host",
+        pytest.param("cuda on host, reversed", marks=pytest.mark.thorough),
+        "cuda",
+    ]
+)
 def backend(request, monkeypatch):
     if "on host" in request.param:
         host.install(monkeypatch, reverse="reversed" in request.param)

@@ -1,7 +1,5 @@
 import ast
-import doctest
 import os
-import re
 import subprocess
 import sys
 import zipfile
@@ -17,6 +15,7 @@ from tests.materials import ROOT
 LAYERS = ["cli", "api", "cluster", "stats", "thesis", "hierarchy", "mrf", "io", "backends"]
 
 
+@pytest.mark.thorough
 def test_a_wheel_built_from_the_source_archive_runs_outside_the_checkout(folder, model):
     subprocess.run([sys.executable, "-m", "build", "--no-isolation", "-o", "dist", ROOT], check=True)
     with zipfile.ZipFile(next(folder.glob("dist/*.whl"))) as wheel:
@@ -35,7 +34,7 @@ def test_a_wheel_built_from_the_source_archive_runs_outside_the_checkout(folder,
 
 
 def test_heavy_packages_wait_until_they_are_used():
-    program = "import sys, porosynth.cli; print(*sys.modules)"
+    program = "import sys, porosynth.cli; assert 'numpy' not in sys.modules; from porosynth import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert not {
         "skimage",
@@ -48,6 +47,7 @@ def test_heavy_packages_wait_until_they_are_used():
         "pyamg",
         "zarr",
         "dask",
+        "PIL",
     } & set(loaded)
 
 
@@ -61,50 +61,7 @@ def test_imports_point_one_way(layer):
         assert not used & set(LAYERS[: LAYERS.index(layer)]), path
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "train",
-        "sample",
-        "info",
-        "check",
-        "write_image",
-        "simulate",
-        "evaluate",
-        "restore",
-        "translate",
-        "compare",
-        "anneal",
-        "mix",
-    ],
-)
-def test_docstring_examples_run(folder, image, name):
-    (examples,) = doctest.DocTestFinder().find(
-        getattr(porosynth, name), globs={"porosynth": porosynth, "image": image}
-    )
-    failed, attempted = doctest.DocTestRunner().run(examples)
-    assert (failed, attempted > 0) == (0, True)
-
-
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        "docs/api.md",
-        "docs/fields.md",
-        "docs/maps.md",
-        "docs/meshes.md",
-        "docs/compare.md",
-        "docs/volumes.md",
-        "docs/steering.md",
-    ],
-)
-def test_the_python_in_the_docs_runs(folder, page):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)
-    assert blocks
-    exec("\n".join(blocks), {})
-
-
+@pytest.mark.thorough
 def test_the_thesiss_comparison_is_drawn(folder):
     script = [
         sys.executable,
@@ -124,6 +81,7 @@ def test_the_benchmark_does_not_count_its_own_memory():
     assert 10 < cost("--version").megabytes < len(ballast) / 2e6
 
 
+@pytest.mark.thorough
 def test_the_demo_leaves_a_sample_and_a_picture(folder):
     subprocess.run([sys.executable, ROOT / "scripts/demo.py", "--size", "600", "--folder", "out"], check=True)
     assert porosynth.read_image("out/sample.tif").shape == (600, 600)

@@ -14,7 +14,7 @@ from porosynth.cli.progress import show_progress
 @app.command(
     epilog=examples(
         "train image.tif",
-        "train a.tif b.tif --pore 255 -o rock.npz",
+        "train a.tif b.tif --pore 1 -o rock.npz",
         "train volume.tif",
         "train stack.tif --slices",
         "train top.tif front.tif side.tif --planes xy,xz,yz",

@@ -92,7 +92,7 @@ def speed(reference: Path, repeats: int) -> bool:
         print("gpu is NOT MEASURED: no GPU was found.\n")
         return True
     potts = next(iter(CASES.values()))
-    commands = {
+    commands: dict[str, tuple[Any, ...]] = {
         "sample --size 8192": (8192**2, "sample", trained(reference, "berea_slice"), "--size", "8192"),
         "sample --size 32768": (32768**2, "sample", trained(reference, "berea_slice"), "--size", "32768"),
         "sample --size 512, in 3D": (512**3, "sample", trained(reference, "berea_400"), "--size", "512"),

@@ -21,6 +21,7 @@ def test_a_job_takes_every_option(command):
     }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("job", sorted(ROOT.glob("configs/*.toml")), ids=lambda path: path.stem)
 def test_the_examples_run(tmp_path, brief_training, job):
     written = porosynth.run(job, output=tmp_path / "new")

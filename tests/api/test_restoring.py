@@ -29,6 +29,7 @@ def restored():
     return porosynth.restore(thinned(TRUTH), unknown=255, seed=1)
 
 
+@pytest.mark.thorough
 def test_the_map_keeps_the_observations_and_beats_the_nearest_one():
     sparse, found = thinned(TRUTH), restored()
     assert (found.image == sparse)[sparse != 255].all()
@@ -130,6 +131,7 @@ def test_bad_input_is_named(folder, grid, options, cause):
         porosynth.restore(grid, **QUICK | options)
 
 
+@pytest.mark.thorough
 def test_herten_is_restored_from_15_percent():
     truth = tifffile.imread(reference_file("data/herten_10class.tif"))
     sparse = thinned(truth)

@@ -58,7 +58,7 @@ def test_a_fresh_seed_is_stored_and_makes_the_file_again(folder, model):
     assert (folder / "a.tif").read_bytes() == (folder / "b.tif").read_bytes()
 
 
-def test_progress_rises_to_one_and_effort_scales_the_steps(image, model):
+def test_progress_rises_to_one_and_effort_scales_the_steps(image, model, brief_training):
     trained, once, twice = [], [], []
     porosynth.train([image, image], progress=trained.append)
     porosynth.sample(model, 32, progress=once.append)

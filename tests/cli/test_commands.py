@@ -36,6 +36,7 @@ def test_the_two_commands_as_typed(folder, model):
     assert model.hash in run("info model.npz").stdout
 
 
+@pytest.mark.thorough
 def test_steering_and_volumes_as_typed(folder, image, model):
     tifffile.imwrite("hole.tif", np.where(np.arange(160) < 80, image, 9))
     tifffile.imwrite("map.tif", np.float32([[0, 0.3], [0.6, 1]]))
@@ -102,6 +103,7 @@ def test_every_option_reaches_the_api(folder, image):
     )
 
 
+@pytest.mark.thorough
 def test_check_and_info_report_each_backend():
     checked = run("check")
     assert checked.returncode == 0

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 import tifffile
 
 import porosynth
@@ -16,6 +17,7 @@ def write_points(image):
     return tuple(cells.T)
 
 
+@pytest.mark.thorough
 def test_points_are_restored_and_sampled(folder, image):
     cells, grid = write_points(image), "--size 30x40 --origin 100,50 --spacing 2"
     fit = "--estimator chains --reach 2 --classes sand,clay"

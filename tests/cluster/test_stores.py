@@ -108,6 +108,7 @@ def test_tiling_starts_by_itself_when_memory_is_short(folder, model, monkeypatch
     assert len(rendered) > 1 and (tifffile.imread("a.tif") == wanted).all()
 
 
+@pytest.mark.thorough
 def test_tiling_starts_by_itself_when_the_gpu_is_small(cuda_on_host, plain_model, rendered):
     wanted = porosynth.sample(plain_model, 3000, seed=1, effort=0.05, backend="cpu")
     cuda_on_host.cuda.runtime.memGetInfo = lambda: (85 << 20, 1 << 30)

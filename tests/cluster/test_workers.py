@@ -116,6 +116,7 @@ def test_without_dask_only_clusters_are_refused(folder, model, monkeypatch):
             porosynth.sample(model, 64, **options)
 
 
+@pytest.mark.thorough
 def test_the_command_goes_on_after_it_and_its_workers_are_killed(folder, plain_model, monkeypatch):
     monkeypatch.undo()
     monkeypatch.chdir(folder)

@@ -50,7 +50,9 @@ class RawKernel:
         self.code, self.name = code, name
 
     def compile(self):
-        (library,) = Compiler().load([f"{SHIM}\n{self.code}\nHOST_ENTRY({self.name})\n"])
+        compiler = Compiler()
+        compiler.command.append("-O1")  # The last one wins. These runs are short, and compiling is not.
+        (library,) = compiler.load([f"{SHIM}\n{self.code}\nHOST_ENTRY({self.name})\n"])
         self.entry = library.launch
         self.entry.restype = ctypes.c_bool
 

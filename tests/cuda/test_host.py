@@ -41,6 +41,7 @@ def test_a_device_that_fails_is_passed_over_by_auto_alone(cuda_on_host, model, c
         porosynth.sample(model, 32, backend="cuda")
 
 
+@pytest.mark.thorough
 def test_check_passes_a_right_device_and_fails_a_wrong_one(cuda_on_host):
     assert [result.status for result in porosynth.check()] == ["passed"] * 3
 

@@ -28,6 +28,7 @@ def run_sanitized(*arguments):
     return subprocess.run(command, env=os.environ | settings, cwd=ROOT, capture_output=True, text=True)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["cuda", "cpu"])
 def test_kernels_stay_in_bounds(name):
     result = run_sanitized(name, "sample")

@@ -79,7 +79,9 @@ def test_wrappers_have_the_declared_names_and_types(name, suffix):
 
 @needs_cupy
 @each_variant
-@pytest.mark.parametrize("architecture", [75, 80, 90, 100])
+@pytest.mark.parametrize(
+    "architecture", [80, *(pytest.param(each, marks=pytest.mark.thorough) for each in (75, 90, 100))]
+)
 def test_nvrtc_keeps_everything_in_registers(variant, architecture):
     cubin, log = compile_variant(variant, architecture, "cubin")
     assert cubin.startswith(b"\x7fELF")

@@ -118,6 +118,7 @@ def test_more_effort_does_no_harm(image, model):
     assert interface_density(new, 0) == pytest.approx(interface_density(image, 0), rel=0.03)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("draft", "round_share", "specks"), [(True, (0.85, 1), (0, 2)), (False, (0, 0.3), (0, 999))]
 )
@@ -132,6 +133,7 @@ def test_discs_stay_round_only_with_the_draft(draft, round_share, specks):
     assert specks[0] <= (found["area"] < 10).sum() <= specks[1]
 
 
+@pytest.mark.thorough
 def test_channels_reach_from_side_to_side():
     """A channel that leaves by the top or the bottom goes on at the other, so the sample is stacked."""
     new = porosynth.sample(porosynth.train(toys.channels(512, 7)), 768, seed=1)

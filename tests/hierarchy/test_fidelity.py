@@ -10,6 +10,7 @@ import porosynth
 from tests.materials import interface_density, reference_file
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["berea_slice", "foam_1", "li_sandstone", "li_carbonate"])
 @pytest.mark.parametrize("draft", [True, False])
 def test_errors_are_within_the_limits(name, draft):
@@ -21,6 +22,7 @@ def test_errors_are_within_the_limits(name, draft):
     assert {key: errors[key] for key, limit in FIDELITY_LIMITS.items() if not errors[key] <= limit} == {}
 
 
+@pytest.mark.thorough
 def test_no_seed_sets_a_fine_grained_rock_oscillating():
     """With state gains of 2.5 and 4.5, the worst of these seeds misses by 3%."""
     real = tifffile.imread(reference_file("data/li_sandstone.tif"))

@@ -29,6 +29,7 @@ def test_a_plot_changes_no_pixel(folder, model):
     assert Path("scales.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.thorough
 def test_a_volume_of_three_phases_is_drawn(folder):
     porosynth.sample(ROOT / "tests/data/format_3_phases.npz", (9, 50, 70), effort=0.05, plot="scales.png")
     assert Path("scales.png").read_bytes().startswith(b"\x89PNG")

@@ -31,6 +31,7 @@ def test_threads_change_nothing_and_the_seed_everything(either_model):
         assert agreement == pytest.approx(0.3**2 + 0.7**2, abs=0.01)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("sigma", "porosity"),
     [(0.7, 0.5), (1.5, 0.5), (1.5, 0.15), (2, 0.02), (4, 0.4), ((1.5, 3), 0.3)],
@@ -63,6 +64,7 @@ def test_the_cropped_sample_has_the_porosity(either_model, shape):
         )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("draft", [True, False])
 def test_a_sample_of_a_few_grains_keeps_the_porosity(draft):
     model = porosynth.train(blobs((400, 400), sigma=5, porosity=0.2), draft=draft)

@@ -78,6 +78,7 @@ def test_stripes_have_a_triangle_wave_for_their_correlation():
     assert found[0].tolist() == [2**16, UNKNOWN, UNKNOWN, UNKNOWN]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("draft", [True, False])
 def test_a_volume_is_like_its_material(monkeypatch, draft):
     monkeypatch.setattr("porosynth.hierarchy.draft.learning._MOST_EXAMPLES", 300_000)
@@ -105,6 +106,7 @@ def test_far_correlations_are_kept():
     assert wanted < -0.07 and found < wanted / 3
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("shape", "phases"), [((400, 400), 3), ((500, 500), 8), ((64, 64, 64), 3)])
 def test_many_phases_keep_their_shares_and_their_surfaces(shape, phases):
     real = grains(shape, phases, 3 if len(shape) == 2 else 2)
@@ -122,6 +124,7 @@ def test_no_phase_is_favoured_by_its_label():
     assert_alike(order[new[0]], new[1], 0.025)
 
 
+@pytest.mark.thorough
 def test_phases_that_never_touch_seldom_do_in_a_sample():
     field = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(400, 400)), 6)
     real = np.digitize(field, np.quantile(field, [0.25, 0.5, 0.75]))
@@ -180,6 +183,7 @@ def test_sections_that_contradict_each_other_get_a_warning_and_their_mean(caplog
     assert (porosynth.sample(model, 64, seed=1) == 0).mean() == pytest.approx(0.25, abs=0.003)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "odd",
     [

@@ -75,7 +75,8 @@ def test_the_other_kinds_of_format_1_open_whole(kind, lags, digest):
     assert porosynth.sample(model, 200, seed=0).mean() == pytest.approx(0.7, abs=0.05)
 
 
-def test_a_saved_model_is_the_same_file_and_the_same_model(folder, image, model):
+def test_a_saved_model_is_the_same_file_and_the_same_model(folder, image, brief_training):
+    model = porosynth.train(image, output="model.npz")
     porosynth.train("image.tif", output="again.npz")
     assert Path("again.npz").read_bytes() == Path("model.npz").read_bytes()
     assert porosynth.load("model.npz").hash == model.hash != porosynth.train(image[1:]).hash

@@ -87,6 +87,7 @@ def test_enumeration_notices_a_potential_that_is_a_fifth_too_strong(cpu):
     assert chain_misfit(RandomField.potts(0.48), rows, shape, cpu) > 8
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("shape", [(1, 3, 3), (1, 2, 4), (1, 3, 2)])
 @pytest.mark.parametrize(
     ("text", "thinning"), [(plain.ISING, 4), (plain.COMPLEX, 16)], ids=["ising", "complex"]

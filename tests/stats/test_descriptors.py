@@ -35,6 +35,7 @@ def test_white_noise_has_its_closed_forms(shape):
     assert found["sizes"][1, 1] == pytest.approx(1 - p ** (2 * len(shape)), abs=0.003)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("ndim", "radius", "side", "number"), [(2, 10, 2000, 6000), (3, 6, 200, 4000)])
 def test_overlapping_balls_have_the_boolean_models_closed_forms(ndim, radius, side, number):
     """Torquato 2002, chapter 5. The centres lie between the cells."""
@@ -63,6 +64,7 @@ def test_euler_numbers_and_clusters_match_scikit_image(seed, shape):
     assert whole == pytest.approx(sizes.max() / sizes.sum())
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("shape", [(1000, 1000), (130, 130, 130)])
 def test_the_descriptors_agree_with_porespy(shape):
     image = blobs(shape, 2, 0.4)

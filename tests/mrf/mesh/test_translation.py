@@ -83,6 +83,7 @@ def test_what_cannot_be_translated_is_refused_with_the_way_out(folder):
             porosynth.translate(given_model, **options)
 
 
+@pytest.mark.thorough
 def test_the_notes_chapter_4_comes_out(folder):
     command = [sys.executable, ROOT / "scripts/mesh_note.py", "--grids", "4", "--sweeps", "10"]
     rows = [line.split(" | ") for line in subprocess.check_output(command, text=True).splitlines()]

@@ -109,6 +109,7 @@ def known_field():
     return truth, porosynth.simulate(field, (1000, 1000), iterations=200, seed=1)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("hidden", "tolerance"), [(0, 0.015), (0.85, 0.07)])
 def test_known_potentials_are_recovered(hidden, tolerance):
     truth, grid = known_field()
@@ -128,6 +129,7 @@ def test_the_papers_estimator_overstates_dependence():
         assert found.trace() > interaction(truth[tuple(lag)][None])[0].trace() + 0.2
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize("case", ["never observed", "never bordering", "empty rows", "one each", "checkers"])
 def test_awkward_data_gives_finite_potentials(estimator, case):

@@ -57,6 +57,7 @@ def test_a_grid_may_be_smaller_than_the_lags(shape):
     assert porosynth.sample(fitted(), shape, seed=1, effort=0.1).shape == shape
 
 
+@pytest.mark.thorough
 def test_a_volume_has_the_images_fractions_and_pairs():
     volume = blobs((40, 40, 40), (0.7, 1, 1.5))
     drawn = porosynth.sample(porosynth.train(volume, kind="pairs"), 40, seed=1)

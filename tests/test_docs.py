@@ -51,7 +51,7 @@ def inputs(folder, image):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("page", filter(blocks_of, PAGES))
+@pytest.mark.parametrize("page", list(filter(blocks_of, PAGES)))
 def test_a_page_runs(inputs, page):
     names = {}
     for language, text in blocks_of(page):

@@ -34,7 +34,8 @@ def test_a_wheel_built_from_the_source_archive_runs_outside_the_checkout(folder,
 
 
 def test_heavy_packages_wait_until_they_are_used():
-    program = "import sys, porosynth.cli; assert 'numpy' not in sys.modules; from porosynth import *; print(*sys.modules)"
+    program = "import sys, porosynth.cli; assert 'numpy' not in sys.modules;"
+    program += "from porosynth import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert not {
         "skimage",

@@ -16,9 +16,9 @@ SWEEPS = (15, 14, 17, 28, 48)
 
 # A drafted scale gets the sweeps that make this many visits for each pixel of the sample, within bounds.
 # One that is drawn cell by cell has more to correct. A volume gets the fewest: more at scale 2 make its pores
-# conduct too well.
+# conduct too well. With fewer at scale 1, a sample overshoots its soft data.
 VISITS_PER_PIXEL = 0.13
-FEWEST_WHOLE_SWEEPS, FEWEST_CELL_SWEEPS = (3, 3, 5, 10), (8, 8, 5, 48)
+FEWEST_WHOLE_SWEEPS, FEWEST_CELL_SWEEPS = (3, 4, 5, 10), (8, 8, 5, 48)
 MOST_DRAFT_SWEEPS = 100
 
 # Where fractions are asked for, the finest scale may go on for so many sweeps. Each widens a tile's halo.

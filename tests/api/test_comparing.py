@@ -60,6 +60,7 @@ def test_the_type_of_the_labels_does_not_matter(image):
         assert porosynth.compare(first, second)["phases"][1] | {"label": None} == wanted
 
 
+@pytest.mark.thorough
 def test_three_phases_in_a_volume_and_its_slices(folder):
     volume = blobs((30, 40, 50)) + blobs((30, 40, 50), seed=1)
     whole = porosynth.compare(volume, volume[::-1], output="report.html")

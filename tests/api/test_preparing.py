@@ -114,6 +114,7 @@ def test_only_whole_windows_count_in_a_mask():
     assert (histograms_of(model)[0].patterns == np.bincount(patterns, minlength=512)).all()
 
 
+@pytest.mark.thorough
 def test_a_core_is_found_on_its_ground(caplog):
     volume = blobs((40, 128, 128), 2)
     core = volume * DISC[::2, ::2]

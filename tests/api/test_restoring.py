@@ -39,6 +39,7 @@ def test_the_map_keeps_the_observations_and_beats_the_nearest_one():
     assert right - 0.05 < found.accuracy < right + 0.01
 
 
+@pytest.mark.thorough
 def test_the_probabilities_come_true_as_often_as_they_say():
     found, hidden = restored(), thinned(TRUTH) == 255
     np.testing.assert_allclose(found.probabilities.sum(axis=0), 1, atol=1e-6)

@@ -57,10 +57,10 @@ def case(name, shape, steering):
         ("format_1", (301, 1024), 2, "none"),
         ("format_1", (700, 90), 99, "none"),
         ("format_2", (1024, 333), 3, "none"),
-        ("format_3_phases", (130, 1500), 3, "none"),
-        ("format_3", (40, 33, 640), 3, "none"),
+        pytest.param("format_3_phases", (130, 1500), 3, "none", marks=pytest.mark.thorough),
+        pytest.param("format_3", (40, 33, 640), 3, "none", marks=pytest.mark.thorough),
         ("format_3", (400, 20, 21), 2, "soft"),
-        ("format_3", (19, 300, 50), 2, "hard"),
+        pytest.param("format_3", (19, 300, 50), 2, "hard", marks=pytest.mark.thorough),
         *(("format_2", (401, 903), 2, each) for each in ("hard", "soft", "grade", "all")),
     ],
 )
@@ -100,6 +100,7 @@ def test_a_halo_is_as_far_as_influence_spreads(colours, drafted):
     assert set(np.subtract(halo, spread)) <= {0, 1}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("name", "shape"), [("format_2", (70, 150)), ("format_3", (6, 10, 60))])
 def test_every_backend_replays_the_same_bytes(backend, cpu, monkeypatch, name, shape):
     monkeypatch.setattr(pilot, "MAPPED_SIDES", {2: 8, 3: 4})
@@ -111,6 +112,7 @@ def test_every_backend_replays_the_same_bytes(backend, cpu, monkeypatch, name, s
     np.testing.assert_array_equal(backend.download(render(plan, box, backend, unwatched)), wanted[box])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("porosity", [None, 0.21])
 def test_a_replayed_sample_is_as_faithful_as_a_steered_one(either_model, monkeypatch, porosity):
     steered = porosynth.sample(either_model, 2048, porosity=porosity, seed=1)

@@ -28,6 +28,7 @@ def coarse():
     return porosynth.train(blobs((400, 400), 6, 0.5), draft=False)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["format_2", "format_3"])
 def test_every_backend_gives_the_reference_bytes(backend, name):
     model = stored(name)

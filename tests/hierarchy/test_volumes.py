@@ -148,6 +148,7 @@ def test_tilting_white_noise_gives_white_noise():
     np.testing.assert_allclose(table / table.sum(), 0.4**ones * 0.6 ** (9 - ones), rtol=1e-4)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("phases", [2, 3])
 def test_a_volume_from_images_has_them_as_its_sections(caplog, phases):
     real = grains((400, 400), phases, 2.5)

@@ -115,6 +115,7 @@ def path_probabilities(rows, shape, paths, remembered, periodic):
     return total
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("field", "rows", "shape", "shuffled", "remembered", "periodic"),
     [

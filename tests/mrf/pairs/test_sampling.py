@@ -21,6 +21,7 @@ def fractions(grid):
     return np.bincount(grid.ravel(), minlength=3) / grid.size
 
 
+@pytest.mark.thorough
 def test_a_free_sample_has_the_images_fractions_and_pairs():
     drawn = porosynth.sample(fitted(), 300, seed=1)
     np.testing.assert_allclose(fractions(drawn), fractions(LAYERS), atol=0.01)

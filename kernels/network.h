@@ -20,6 +20,7 @@ struct Network {
   const i32 *hidden, *output;
   u64 undrawn;  // A bit for each neighbour that, if it is free, is yet to be drawn.
   u32 used;     // The pairs of second-layer units that have a say. Any others are padding.
+  u32 listed;   // The rows of a table of whole blocks.
 };
 
 template <class T>

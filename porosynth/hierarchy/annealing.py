@@ -15,6 +15,7 @@ from porosynth.hierarchy.draft.network import (
     output_table,
     undrawn_neighbours,
     used_pairs,
+    usual_blocks,
 )
 from porosynth.hierarchy.kernels.draft import draft, draws_whole_blocks
 from porosynth.hierarchy.kernels.gibbs import gibbs
@@ -125,6 +126,13 @@ class _Drafter:
 
     def __init__(self, stage: Stage, zone: Zone, backend: Backend) -> None:
         self._zone, self._layout, self._backend = zone, stage.layout, backend
+        # Data may call for any block.
+        is_plain = (
+            zone.drafts and draws_whole_blocks(stage.layout) and not (stage.brief.has_maps or stage.lot)
+        )
+        self._usual = (
+            usual_blocks(zone.histogram.patterns, stage.layout) if is_plain and not stage.is_coupled else None
+        )
         self._heat, self._outputs = -1.0, list[DeviceArray]()
 
     def network(self, step: Step) -> dict[str, Any]:
@@ -133,11 +141,12 @@ class _Drafter:
         heat = HEAT * max(0, 1 - step.sweep / step.sweeps / HEATED) if is_heated else 0
         if heat != self._heat:
             absent = np.flatnonzero(self._zone.histogram.cells == 0).tolist()
-            tables = (output_table(each, layout, 1 + heat, absent) for each in networks)
+            tables = (output_table(each, layout, 1 + heat, absent, self._usual) for each in networks)
             self._heat, self._outputs = heat, list(map(self._backend.upload, tables))
         undrawn = [] if step.sweep else np.flatnonzero(undrawn_neighbours(step.colour, layout.axes)).tolist()
         turn = bisect(list(accumulate(shares[:-1])), step.turn * _GOLDEN % 1)
-        return self._layers[turn] | {"output": self._outputs[turn], "undrawn": sum(1 << k for k in undrawn)}
+        output = {"output": self._outputs[turn], "listed": len(self._outputs[turn])}
+        return self._layers[turn] | output | {"undrawn": sum(1 << k for k in undrawn)}
 
     @cached_property
     def strays(self) -> DeviceArray:

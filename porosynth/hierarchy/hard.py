@@ -60,7 +60,8 @@ class HardData:
     def read(self, cells: Sequence[NDArray[Any]], scale: int) -> Excerpt:
         """What is known of the cells at these places along each axis."""
         if not scale:
-            self._counted(1).forget()  # The largest, which is not needed again.
+            for coarser in (*self._counts[1:], *self._parts):
+                coarser.forget()
         level = self._counted(scale)
         found = level.excerpt([np.minimum(at, side - 1) for at, side in zip(cells, level.shape, strict=True)])
         return found._replace(inside=[at < side for at, side in zip(cells, level.shape, strict=True)])

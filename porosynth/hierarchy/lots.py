@@ -38,14 +38,16 @@ class Lots:
         weights = np.vstack([contents(middle.histogram, middle.fractions)[views], is_grey * (not brief.soft)])
         if brief.soft:
             values = brief.soft.map.means(places, tuple(side << grid.scale + 1 for side in lot))
-            wanted = np.pad(brief.soft.fractions(values)[..., views], [*[(0, 0)] * len(lot), (0, 1)])
+            wanted = brief.soft.fractions(values)[..., views]
             gain = SOFT_GAINS[: grid.scale + 1][-1] * min(max(1, brief.soft.chords_per_lot), _WIDEST)
         else:
             wanted, gain = (
                 _of_zones(stage.zones, numbers, weights, spans),
                 MIXTURE_GAINS[: grid.scale + 1][-1],
             )
-        targets = np.rint(wanted * (1 << MEAN_BITS + WEIGHT_OF_PHASE_BITS)).astype(np.int32)
+        targets = np.zeros((*counts, len(weights)), np.int32)
+        wanted *= 1 << MEAN_BITS + WEIGHT_OF_PHASE_BITS
+        targets[..., : wanted.shape[-1]] = np.rint(wanted, out=wanted)
         shared = sides(counts, ("layers", "rows", "columns")) | {
             "weights": backend.upload(np.rint(weights * (1 << WEIGHT_OF_PHASE_BITS)).astype(np.int32)),
             "prices": backend.zeros((prod(counts), len(weights)), np.int32),

@@ -16,9 +16,12 @@ SWEEPS = (15, 14, 17, 28, 48)
 
 # A drafted scale gets the sweeps that make this many visits for each pixel of the sample, within bounds.
 # One that is drawn cell by cell has more to correct. A volume gets the fewest: more at scale 2 make its pores
-# conduct too well. With fewer at scale 1, a sample overshoots its soft data.
+# conduct too well.
 VISITS_PER_PIXEL = 0.13
-FEWEST_WHOLE_SWEEPS, FEWEST_CELL_SWEEPS = (3, 4, 5, 10), (8, 8, 5, 48)
+FEWEST_WHOLE_SWEEPS, FEWEST_CELL_SWEEPS = (3, 3, 5, 10), (8, 8, 5, 48)
+
+# A sample with a map or fractions has more to correct too: with fewer, it overshoots its soft data.
+FEWEST_STEERED_SWEEPS = (3, 4, 5, 10)
 MOST_DRAFT_SWEEPS = 100
 
 # Where fractions are asked for, the finest scale may go on for so many sweeps. Each widens a tile's halo.
@@ -52,7 +55,8 @@ def sweeps_at(brief: Brief, scale: int, drafted: bool, effort: float) -> int:
     """A draft counts as one, and is always corrected at least once."""
     if not drafted:
         return max(1, round(effort * SWEEPS[: scale + 1][-1]))
-    fewest = FEWEST_WHOLE_SWEEPS if draws_whole_blocks(brief.layout) else FEWEST_CELL_SWEEPS
+    fewest = FEWEST_STEERED_SWEEPS if brief.has_maps or brief.fractions else FEWEST_WHOLE_SWEEPS
+    fewest = fewest if draws_whole_blocks(brief.layout) else FEWEST_CELL_SWEEPS
     affordable = (
         VISITS_PER_PIXEL * 4**scale / max(free_by_scale(brief)[scale], 1e-9) if len(brief.shape) == 2 else 0
     )

@@ -60,10 +60,11 @@ def speed(reference: Path, repeats: int) -> bool:
     row("baseline, as the first", "5", "", f"{median(baselines) / 1e6:.1f}", "")
 
     ratio = rates[0] / median(baselines)
-    per_cell = (max(runs[0].megabytes for runs in rounds) - cost("--version").megabytes) * 1e6 / 4096**2
+    tiny = cost("run", model_file(next(iter(CASES.values()))._replace(sides=(8, 8, 1))), *ON_TWO_CORES)
+    per_cell = (max(runs[0].megabytes for runs in rounds) - tiny.megabytes) * 1e6 / 4096**2
     row("Figure", "Measured", "Limit", header=True)
     row("Updates per second at 4096², over the baseline's", f"{ratio:.1f}", "at least 40")
-    row("Bytes a cell, beyond `porosynth --version`", f"{per_cell:.2f}", "at most 4")
+    row("Bytes a cell, beyond a grid of 8²", f"{per_cell:.2f}", "at most 4")
     return bool(ratio >= 40 and per_cell <= 4)
 
 

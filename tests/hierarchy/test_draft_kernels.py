@@ -13,6 +13,7 @@ from porosynth.hierarchy.grid import whole
 from porosynth.hierarchy.kernels.blocks import Layout, axis_table
 from porosynth.hierarchy.kernels.draft import draft
 from porosynth.hierarchy.kernels.moves import accept_draft, dissolve, dissolving_table
+from porosynth.hierarchy.kernels.windows import square
 from tests.hierarchy import plain
 from tests.hierarchy.test_gibbs import HALVING, allowed_children, random_case
 
@@ -50,7 +51,10 @@ def plain_chances(layers, window, layout, undrawn):
 
 
 def propose(backend, cells, free, network, layout, undrawn=0, seed=1, biases=None, absent=()):
-    proposals = backend.zeros((len(free),), np.uint64)
+    proposals, output = (
+        backend.zeros((len(free),), np.uint64),
+        tables.output_table(network, layout, absent=absent),
+    )
     backend.launch(
         draft.variant(**layout.constants),
         len(free),
@@ -60,8 +64,9 @@ def propose(backend, cells, free, network, layout, undrawn=0, seed=1, biases=Non
         places=backend.upload(axis_table(whole([side // 2 for side in cells.shape]))),
         sums=backend.upload(tables.first_table(network, layout)),
         hidden=backend.upload(tables.hidden_table(network, layout)),
-        output=backend.upload(tables.output_table(network, layout, absent=absent)),
+        output=backend.upload(output),
         undrawn=undrawn,
+        listed=len(output),
         used=tables.used_pairs(network),
         proposals=proposals,
         seed=seed,
@@ -184,3 +189,11 @@ def test_counts_follow_the_grid_and_bytes_follow_the_reference(backend, layout, 
             after, move(NumpyBackend(), kernel, cells, free, table, layout, **more)[0]
         )
         assert (change == plain.tallies(after, layout, counted) - plain.tallies(cells, layout, counted)).all()
+
+
+def test_the_usual_blocks_are_those_that_the_image_has():
+    layout, cells = plain.GREYED, np.random.default_rng(0).choice(3, (99, 99), p=(0.5, 0, 0.5)).astype("u1")
+    cells = np.sort(cells, axis=0)
+    patterns = np.bincount(square(3).read(cells).ravel(), minlength=3**9)
+    seen = np.unique([layout.pack(cells[y : y + 96, x : x + 96]) for y in (0, 1) for x in (0, 1)])
+    assert tables.usual_blocks(patterns, layout).tolist() == seen[layout.is_free(seen)].tolist()

@@ -26,6 +26,9 @@ DRAFT_ORDER = {2: (0, 3, 1, 2), 3: (0, 7, 3, 4, 5, 2, 6, 1)}
 # With units of at most 12 bits, the kernel's sums then fit in 32.
 LARGEST_WEIGHT = 7680
 
+# The blocks that together make up less than this share are not proposed. They are up to half of all kinds.
+_RAREST = 5e-4
+
 
 class Network(NamedTuple):
     """Weights by input and unit. Each layer's last row is its bias.
@@ -58,6 +61,16 @@ def free_values(layout: Layout) -> NDArray[Any]:
     """The blocks that a grey parent may have, rising."""
     every = layout.block_of(np.arange(layout.states ** len(layout.children)))
     return np.asarray(every[layout.is_free(every)])
+
+
+def usual_blocks(patterns: NDArray[np.int64], layout: Layout) -> NDArray[Any]:
+    """The free blocks that an image of two phases has, by its 3×3 patterns, less the rarest."""
+    # The last cell has the first axis, and a block is the cells 0, 1, 3 and 4.
+    counts = patterns.reshape((layout.states,) * 9).sum(axis=(0, 1, 2, 3, 6)).ravel()
+    blocks = layout.block_of(np.arange(len(counts)))
+    blocks, counts = blocks[layout.is_free(blocks)], counts[layout.is_free(blocks)]
+    order = counts.argsort(kind="stable")
+    return np.sort(blocks[order[counts[order].cumsum() >= _RAREST * int(counts.sum())]])
 
 
 def byte_inputs(layout: Layout) -> NDArray[np.int8]:
@@ -94,15 +107,24 @@ def hidden_table(network: Network, layout: Layout) -> NDArray[np.int32]:
 
 
 def output_table(
-    network: Network, layout: Layout, temperature: float = 1.0, absent: Sequence[int] = ()
+    network: Network,
+    layout: Layout,
+    temperature: float = 1.0,
+    absent: Sequence[int] = (),
+    usual: NDArray[Any] | None = None,
 ) -> NDArray[np.int32]:
-    """Cell by cell, it bars the `absent` states. It has not learned what they mean as inputs."""
+    """Cell by cell, it bars the `absent` states. It has not learned what they mean as inputs.
+
+    Of whole blocks, it lists just the `usual` ones if they are given.
+    """
     rows = _rows(np.rint(network.output / temperature))
     if draws_whole_blocks(layout):
+        blocks = layout.block_of(np.arange(layout.states**4)) if usual is None else usual
         # An even number of rows. Those that are no free block have an energy that bars them.
-        table = np.zeros((layout.states**4 + layout.states % 2, 1 + PAIRS), np.int32)
-        table[:, 0] = np.iinfo(np.int32).max
-        table[np.flatnonzero(layout.is_free(layout.block_of(np.arange(layout.states**4))))] = rows
+        table = np.zeros((len(blocks) + len(blocks) % 2, 2 + PAIRS), np.int32)
+        table[:, 0], table[: len(blocks), -1] = np.iinfo(np.int32).max, blocks
+        free = np.flatnonzero(layout.is_free(blocks))
+        table[free, :-1] = rows[np.searchsorted(free_values(layout), blocks[free])]
         return table
     for state in absent:
         rows[state :: layout.states] = [1 << 30, *[0] * PAIRS]

@@ -52,6 +52,7 @@ def draft(
     output: I32Array,
     undrawn: U64,
     used: U32,
+    listed: U32,
     proposals: U64Array,
     seed: U64,
     scale: U32,
@@ -87,7 +88,7 @@ def _draw_whole(
     layout: Layout,
 ) -> tuple[NDArray[Any], NDArray[np.int64]]:
     second = _layer(first, hidden[:, 1:], hidden[:, 0]) >> WEIGHT_BITS
-    energies = _layer(second, output[:, 1:], output[:, 0])
+    energies = _layer(second, output[:, 1:-1], output[:, 0])
     if biases is not None:
         every = layout.block_of(np.arange(layout.states**4))
         energies = np.where(layout.is_free(every), energies[:, : len(every)] >> _ENERGY_SHIFT, BARRED)
@@ -95,7 +96,7 @@ def _draw_whole(
     energies = energies - energies.min(axis=1, keepdims=True) >> (_ENERGY_SHIFT if biases is None else 0)
     cumulative = (boltzmann_weight(energies) >> 6).cumsum(axis=1)
     drawn = ((random[0] * cumulative[:, -1] >> 32)[:, None] >= cumulative).sum(axis=1)
-    return layout.block_of(drawn), random[1] & 0xFFFFFF
+    return output[drawn, -1].astype(np.int64), random[1] & 0xFFFFFF
 
 
 def _draw_cells(

@@ -42,7 +42,6 @@ INLINE void draw_roughly(const u8* cells, const Layout& layout, const Sites& sit
   Bytes codes[COUNT] = {}, states[COUNT] = {}, ties[COUNT] = {};
   for (i64 n = term.begin; n < term.end; n++) {
     const Bytes* const cell = (const Bytes*)cells_of(neighbours[n], cells, layout, sites);
-    if (COUNT > 1) prefetch(cell + 4 * COUNT), prefetch(cell + 4 * COUNT + 2);
     if (neighbours[n].weight == 1) {
       UNROLL for (int k = 0; k < COUNT; k++) codes[k] += cell[k];
     } else if (neighbours[n].wanted < 0) {

@@ -48,7 +48,6 @@ INLINE u32 afresh(u32 value) {
   return value;
 }
 INLINE i32 ones_in(u32 bits) { return __popc(bits); }
-INLINE void prefetch(const void*) {}
 INLINE i64 thread_item() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
 INLINE i64 thread_shard(i64 shards) { return blockIdx.x % u32(shards); }
 INLINE u64 claim(u64* cursor, u64 slots) { return atomicAdd(cursor, slots); }
@@ -78,7 +77,6 @@ constexpr int LANES = 32;
 
 INLINE u32 afresh(u32 value) { return value; }
 INLINE i32 ones_in(u32 bits) { return __builtin_popcount(bits); }
-INLINE void prefetch(const void* address) { __builtin_prefetch(address); }
 INLINE u64 claim(u64* cursor, u64 slots) { return __atomic_fetch_add(cursor, slots, __ATOMIC_RELAXED); }
 INLINE void tally(u64* counter, i64 change) { *counter += u64(change); }
 INLINE void move_count(u64* counts, u32 from, u32 to) {

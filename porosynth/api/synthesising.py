@@ -148,10 +148,8 @@ class Synthesis(HierarchyOrder):
                     streaming.fill_levels(journal.store, self.shape, pool)
                     streaming.sweep_up(store)
                     noted = {"settings": settings, "counts": counts, "fields": self._fields(told, means)}
-                    inverted, spacing = (
-                        (look_of(model) or Look()).inverted,
-                        (model.pixel_size, model.slice_spacing),
-                    )
+                    inverted = (look_of(model) or Look()).inverted
+                    spacing = model.pixel_size, model.slice_spacing
                     zarr_store.finish(store, self.shape, self._shown(told), inverted, *spacing, noted)
                 else:
                     self._write(output, zarr_store.open_level(store), told, means)
@@ -160,10 +158,8 @@ class Synthesis(HierarchyOrder):
 
     def _tiling(self, means: Means, pool: Pool) -> Shape:
         """The tile, once it is sure to fit. Only this machine's memory is known."""
-        brief, tile = (
-            self._brief,
-            self._tile or fitting_tile(self._brief, means.effort, _REMOTE_MEMORY, pool.slots),
-        )
+        brief = self._brief
+        tile = self._tile or fitting_tile(brief, means.effort, _REMOTE_MEMORY, pool.slots)
         runs_on = f"{pool.slots} worker{'s' * (pool.slots > 1)}"
         if pool.is_local:
             coarse = working_bytes(brief, brief.replayed) + SPARE_BYTES

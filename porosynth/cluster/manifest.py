@@ -73,8 +73,9 @@ class Manifest:
     def add(self, entry: dict[str, Any]) -> None:
         with explained(self.path):
             self._receipts.mkdir(exist_ok=True)
-        write_json(self._receipts / f"{entry['realization']}.json", [self.settings, entry], self.path)
+        write_json(self._receipts / f"{entry['realization']}.json", [own := self.settings, entry], self.path)
         self._read()
+        check_settings(self.path, self.settings, own)
         self.entries[entry["realization"]] = entry
         self._collect()
         self._write()

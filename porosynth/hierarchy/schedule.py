@@ -17,11 +17,11 @@ SWEEPS = (15, 14, 17, 28, 48)
 # A drafted scale gets the sweeps that make this many visits for each pixel of the sample, within bounds.
 # One that is drawn cell by cell has more to correct. A volume gets the fewest: more at scale 2 make its pores
 # conduct too well.
-VISITS_PER_PIXEL = 0.13
-FEWEST_WHOLE_SWEEPS, FEWEST_CELL_SWEEPS = (3, 3, 5, 10), (8, 8, 5, 48)
+VISITS_PER_PIXEL = 0.16
+FEWEST_WHOLE_SWEEPS, FEWEST_CELL_SWEEPS = (3, 4, 5, 10), (8, 8, 5, 48)
 
-# A sample with a map or fractions has more to correct too: with fewer, it overshoots its soft data.
-FEWEST_STEERED_SWEEPS = (3, 4, 5, 10)
+# Scale 1 does with one less if under this share of it is free, and it has no map or fractions to meet.
+_LITTLE_FREE = 1 / 3
 MOST_DRAFT_SWEEPS = 100
 
 # Where fractions are asked for, the finest scale may go on for so many sweeps. Each widens a tile's halo.
@@ -55,12 +55,11 @@ def sweeps_at(brief: Brief, scale: int, drafted: bool, effort: float) -> int:
     """A draft counts as one, and is always corrected at least once."""
     if not drafted:
         return max(1, round(effort * SWEEPS[: scale + 1][-1]))
-    fewest = FEWEST_STEERED_SWEEPS if brief.has_maps or brief.fractions else FEWEST_WHOLE_SWEEPS
-    fewest = fewest if draws_whole_blocks(brief.layout) else FEWEST_CELL_SWEEPS
-    affordable = (
-        VISITS_PER_PIXEL * 4**scale / max(free_by_scale(brief)[scale], 1e-9) if len(brief.shape) == 2 else 0
-    )
-    return max(2, round(effort * max(min(affordable, MOST_DRAFT_SWEEPS), fewest[: scale + 1][-1])))
+    is_whole, free = draws_whole_blocks(brief.layout), free_by_scale(brief)[scale]
+    fewest = (FEWEST_WHOLE_SWEEPS if is_whole else FEWEST_CELL_SWEEPS)[: scale + 1][-1]
+    fewest -= is_whole and scale == 1 and free < _LITTLE_FREE and not (brief.has_maps or brief.fractions)
+    affordable = VISITS_PER_PIXEL * 4**scale / max(free, 1e-9) if len(brief.shape) == 2 else 0
+    return max(2, round(effort * max(min(affordable, MOST_DRAFT_SWEEPS), fewest)))
 
 
 def steps_of(brief: Brief, scale: int, drafted: list[bool], seed: int, effort: float) -> list[Step]:

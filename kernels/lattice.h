@@ -91,6 +91,14 @@ INLINE void store_in_row(Cell* cells, const Layout& layout, const Sites& sites, 
 // Writes the sites, and their copies in the margin.
 template <int LANES, class Cell>
 INLINE void store(Cell* cells, const Layout& layout, const Sites& sites, const Cell (&state)[LANES]) {
+  // Nearly all sites are far from every margin.
+  const i64 last = sites.x + (LANES - 1) * layout.period;
+  if (LANES > 1 && sites.count == LANES && !repeat_of(layout, 0, sites.z) && !repeat_of(layout, 1, sites.y) &&
+      sites.x >= layout.repeated[2] && last < layout.size[2] - layout.repeated[2]) {
+    Cell* __restrict__ const first = cells + sites.at;
+    EACH_LANE first[lane] = state[lane];
+    return;
+  }
   const i64 slab = repeat_of(layout, 0, sites.z) * layout.stride[0];
   const i64 row = repeat_of(layout, 1, sites.y) * layout.stride[1];
   for (int copy = 0; copy < (slab ? 4 : row ? 2 : 1); copy += row ? 1 : 2) {

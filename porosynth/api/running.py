@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from porosynth._version import __version__
-from porosynth.api.jobs import run_job
 from porosynth.api.resources import seed_or_fresh
 from porosynth.api.simulating import backend_for, run_settings
 from porosynth.backends.base import Backend
@@ -65,6 +64,8 @@ def run(
         Before anything is written, with all the faults of the model file and its potential file.
     """
     if Path(model).suffix.lower() == ".toml":
+        from porosynth.api.jobs import run_job  # It loads every command.
+
         flags = {"seed": seed, "plot": plot and Path(plot), "backend": None if backend == "auto" else backend}
         given = {name: value for name, value in (flags | {"threads": threads}).items() if value is not None}
         return run_job(model, output, given, progress or (lambda share: None))

@@ -1,5 +1,6 @@
 """The steps of a scale: how many sweeps it has, and in which order the colours take their turns."""
 
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +19,13 @@ SWEEPS = (15, 14, 17, 28, 48)
 # One that is drawn cell by cell has more to correct. A volume gets the fewest: more at scale 2 make its pores
 # conduct too well.
 VISITS_PER_PIXEL = 0.16
-FEWEST_WHOLE_SWEEPS, FEWEST_CELL_SWEEPS = (3, 4, 5, 10), (8, 8, 5, 48)
+FEWEST_WHOLE_SWEEPS, FEWEST_CELL_SWEEPS = (3, 4, 6, 12), (8, 8, 5, 48)
 
-# Scale 1 does with one less if under this share of it is free, and it has no map or fractions to meet.
-_LITTLE_FREE = 1 / 3
+# These scales do with one less if under this share of them is free, and there is no map or fraction to meet.
+_LITTLE_FREE = {1: 1 / 3, 2: 2 / 3}
+
+# An image's coarse scale of this many cells has quiet counts, so its feedback settles in fewer sweeps.
+_MANY_CELLS, _QUIET_SWEEPS = 1 << 16, 24
 MOST_DRAFT_SWEEPS = 100
 
 # Where fractions are asked for, the finest scale may go on for so many sweeps. Each widens a tile's halo.
@@ -53,11 +57,14 @@ def free_by_scale(brief: Brief) -> list[float]:
 
 def sweeps_at(brief: Brief, scale: int, drafted: bool, effort: float) -> int:
     """A draft counts as one, and is always corrected at least once."""
-    if not drafted:
-        return max(1, round(effort * SWEEPS[: scale + 1][-1]))
     is_whole, free = draws_whole_blocks(brief.layout), free_by_scale(brief)[scale]
+    is_unsteered = not (brief.has_maps or brief.fractions or brief.is_mixed)
+    if not drafted:
+        is_quiet = is_whole and is_unsteered and prod(brief.shape) >> 2 * scale >= _MANY_CELLS
+        sweeps = SWEEPS[: scale + 1][-1]
+        return max(1, round(effort * (_QUIET_SWEEPS if is_quiet and scale > 3 else sweeps)))
     fewest = (FEWEST_WHOLE_SWEEPS if is_whole else FEWEST_CELL_SWEEPS)[: scale + 1][-1]
-    fewest -= is_whole and scale == 1 and free < _LITTLE_FREE and not (brief.has_maps or brief.fractions)
+    fewest -= is_whole and is_unsteered and free < _LITTLE_FREE.get(scale, 0)
     affordable = VISITS_PER_PIXEL * 4**scale / max(free, 1e-9) if len(brief.shape) == 2 else 0
     return max(2, round(effort * max(min(affordable, MOST_DRAFT_SWEEPS), fewest)))
 

@@ -59,9 +59,12 @@ class HardData:
 
     def read(self, cells: Sequence[NDArray[Any]], scale: int) -> Excerpt:
         """What is known of the cells at these places along each axis."""
-        if not scale:
-            for coarser in (*self._counts[1:], *self._parts):
-                coarser.forget()
+        # Sampling only goes on to finer scales, and their zones need no coarser parts than this one's.
+        done = (
+            self._parts[max(1, scale + 1 - SPEAKING_SCALE) :] if scale else [*self._counts[1:], *self._parts]
+        )
+        for coarser in done:
+            coarser.forget()
         level = self._counted(scale)
         found = level.excerpt([np.minimum(at, side - 1) for at, side in zip(cells, level.shape, strict=True)])
         return found._replace(inside=[at < side for at, side in zip(cells, level.shape, strict=True)])

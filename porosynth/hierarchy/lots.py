@@ -24,6 +24,8 @@ from porosynth.hierarchy.zones import Zone
 SOFT_GAINS, MIXTURE_GAINS = (6, 6, 3), (32, 24, 12, 4)
 _WIDEST = 6
 
+_BANDS = 16
+
 
 class Lots:
     """Those of a grid, `lot` blocks wide. What is priced is the phase of each view, and then grey."""
@@ -38,16 +40,15 @@ class Lots:
         weights = np.vstack([contents(middle.histogram, middle.fractions)[views], is_grey * (not brief.soft)])
         if brief.soft:
             values = brief.soft.map.means(places, tuple(side << grid.scale + 1 for side in lot))
-            wanted = brief.soft.fractions(values)[..., views]
+            # A band at a time, since these floats would outweigh the map.
+            soft, parts = brief.soft, np.array_split(values, min(_BANDS, counts[0]), axis=1)
+            wanted = np.concatenate([_fixed(soft.fractions(part)[..., views]) for part in parts])
             gain = SOFT_GAINS[: grid.scale + 1][-1] * min(max(1, brief.soft.chords_per_lot), _WIDEST)
         else:
-            wanted, gain = (
-                _of_zones(stage.zones, numbers, weights, spans),
-                MIXTURE_GAINS[: grid.scale + 1][-1],
-            )
+            wanted = _fixed(_of_zones(stage.zones, numbers, weights, spans))
+            gain = MIXTURE_GAINS[: grid.scale + 1][-1]
         targets = np.zeros((*counts, len(weights)), np.int32)
-        wanted *= 1 << MEAN_BITS + WEIGHT_OF_PHASE_BITS
-        targets[..., : wanted.shape[-1]] = np.rint(wanted, out=wanted)
+        targets[..., : wanted.shape[-1]] = wanted
         shared = sides(counts, ("layers", "rows", "columns")) | {
             "weights": backend.upload(np.rint(weights * (1 << WEIGHT_OF_PHASE_BITS)).astype(np.int32)),
             "prices": backend.zeros((prod(counts), len(weights)), np.int32),
@@ -72,6 +73,10 @@ class Lots:
     def bias(self, free: DeviceArray, own: DeviceArray, biases: DeviceArray) -> None:
         variant = charge.variant(**self._constants)
         self._backend.launch(variant, len(free), free=free, own=own, biases=biases, **self._charging)
+
+
+def _fixed(shares: NDArray[np.float64]) -> NDArray[np.int32]:
+    return np.asarray(np.rint(shares * (1 << MEAN_BITS + WEIGHT_OF_PHASE_BITS)), np.int32)
 
 
 def _along(places: NDArray[np.int64], side: int, counted: int) -> tuple[NDArray[np.int64], ...]:

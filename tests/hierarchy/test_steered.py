@@ -223,10 +223,10 @@ def test_a_field_gives_each_region_its_model(model, coarse):
 
 def test_a_grade_follows_its_weights_and_shows_no_bands(model):
     other = porosynth.train(blobs(porosity=0.6), draft=False)
-    new = porosynth.sample([model, other], (2048, 512), weights=RAMP, seed=1)
-    errors = (new == 0).mean(axis=0) - 0.3 - 0.3 * RAMP[0]
+    new = np.array([porosynth.sample([model, other], (2048, 512), weights=RAMP, seed=k) for k in (1, 2, 3)])
+    errors = (new[0] == 0).mean(axis=0) - 0.3 - 0.3 * RAMP[0]
     assert abs(errors.reshape(32, -1).mean(axis=1)).max() < 0.02
-    seams = (np.diff(new, axis=1) != 0).mean(axis=0)
+    seams = (np.diff(new, axis=2) != 0).mean(axis=(0, 1))
     assert seams[15::16].mean() == pytest.approx(seams.mean(), rel=0.08)
 
 

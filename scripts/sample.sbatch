@@ -23,6 +23,7 @@ private=(--no-dashboard --dashboard-address 127.0.0.1:0 ${INTERFACE:+--interface
 address=$PWD/.scheduler-$SLURM_JOB_ID.json
 export DASK_LOGGING__DISTRIBUTED=warning
 rm -f "$address"
+# At the end srun reports its workers as killed, which is no fault.
 trap 'kill $(jobs -p) 2>/dev/null || true; rm -f "$address"' EXIT
 
 dask scheduler --port 0 --scheduler-file "$address" "${private[@]}" &
@@ -33,5 +34,3 @@ done
 srun --cpus-per-task "${SLURM_CPUS_PER_TASK:-1}" \
   dask worker --scheduler-file "$address" --nthreads 1 --memory-limit 0 "${private[@]}" &
 porosynth sample "$@" --scheduler "$address"
-python3 -c "import sys, distributed; distributed.Client(scheduler_file=sys.argv[1]).shutdown()" "$address" &&
-  wait || true

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from porosynth.arguments import numbers_of, sources_of, unused
 from porosynth.cluster.task import ExecutionOptions
 from porosynth.errors import PorosynthError
+from porosynth.flow.minres import NotConvergedError
 from porosynth.inputs.preparation import Preparation
 from porosynth.inputs.reading import Sides, read_options
 from porosynth.io.files import PathLike, check_output
@@ -99,7 +100,8 @@ def measure(
     Raises
     ------
     PorosynthError
-        Before the work, if an image cannot be measured, and later if a solve does not converge.
+        Before the work, if an image cannot be measured, and later if every image has a solve that does not
+        converge. If only some have, their figures along that axis are None, with a warning.
 
     See Also
     --------
@@ -126,10 +128,8 @@ def measure(
         unused(
             "a measurement with no --drainage", surface_tension=surface_tension, contact_angle=contact_angle
         )
-    settings, execution = (
-        MeasureSettings(axis, periodic, fluids),
-        ExecutionOptions(workers, scheduler, client, threads),
-    )
+    settings = MeasureSettings(axis, periodic, fluids)
+    execution = ExecutionOptions(workers, scheduler, client, threads)
     given, preparation = sources_of(images), Preparation(threshold, denoise, crop, mask)
     if not given:
         raise PorosynthError("there is no image to measure.")
@@ -144,6 +144,8 @@ def measure(
 
     tasks = checked_tasks(sources, settings, Extras(velocity, outputs.is_page(output)), inputs)
     measured = measure_all(tasks, settings, backend, execution, progress or unwatched)
+    if all(each.failure for each in measured):
+        raise NotConvergedError(measured[0].failure)
     records = [each.record for each in measured]
     measurement = {
         "format_version": FORMAT_VERSION,

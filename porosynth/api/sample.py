@@ -22,7 +22,6 @@ from porosynth.io.model_file import StoredModel
 from porosynth.io.zarr_store import record_of
 from porosynth.kinds.base import SampleRequest, SamplingOptions, refuse_others
 from porosynth.kinds.hierarchy.combining import as_hierarchies
-from porosynth.kinds.hierarchy.task import HierarchyTask
 from porosynth.kinds.registry import as_model, kind_of
 from porosynth.messages import logger
 from porosynth.options.models import SAMPLE
@@ -302,10 +301,8 @@ def sample(
         plot=plot,
         phases=phases,
     )
-    sources, reading = (
-        sources_of(model),
-        read_options(shape, dtype, channel, header_bytes, as_stored, pixel_size),
-    )
+    sources = sources_of(model)
+    reading = read_options(shape, dtype, channel, header_bytes, as_stored, pixel_size)
     inputs = list(filter(is_path, (*sources, hard, field, weights, *sources_of(soft))))
     request = SampleRequest(size=size, options=options, effort=run.effort, reading=reading, inputs=inputs)
     with host_threads(run.threads):
@@ -316,7 +313,7 @@ def sample(
     if numbers is None:
         image, result = task.make(run, output, execution, report)
         return result if describe or image is None else image
-    if isinstance(task, HierarchyTask) and variability is None and soft is None and len(sources) == 1:
+    if task.holds_porosity and variability is None:
         log.info(
             "Every realization is held to one porosity, so their scatter understates the material's. "
             "For error bars, add --variability natural."

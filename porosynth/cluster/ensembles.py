@@ -78,6 +78,8 @@ def _realize_all(
             yield number, _realize((task, run, output), number, part)
         return
     log.info("Sampling with seed %d on %s.", run.seed, counted(pool.slots, "worker"))
+    # The client of a remote cluster may lack the workers' backend, and all backends give the same bytes.
+    task.prepare(run if pool.is_local else run._replace(backend="auto"))
     work = task, run._replace(threads=pool.threads), output and output.absolute()
     for done, result in enumerate(pool.map(_realize, work, numbers), start=1):
         yield result

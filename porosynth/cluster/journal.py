@@ -3,7 +3,7 @@
 import json
 import shutil
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -16,19 +16,12 @@ from porosynth.errors import PorosynthError
 from porosynth.hierarchy.conditioning.hard import KnownPixels
 from porosynth.hierarchy.plan.spec import SampleSpec
 from porosynth.hierarchy.tiling.sample_plan import SamplePlan, plan_from_arrays
-from porosynth.io.boxes import Box, Boxed, shape_in, tiles_of
+from porosynth.io.boxes import Box, Boxed, shape_in, tiles_in
 from porosynth.io.files import explained, whole_file, write_json
-from porosynth.io.labels import label_counts
 from porosynth.io.zarr_store import copy_boxes, new_array, open_level
 
 # A larger map goes to workers through the store, of which each reads only its tiles' part.
 LARGEST_SENT = 1 << 22
-
-
-def tiles_in(box: Box, sides: tuple[int, ...]) -> Iterator[Box]:
-    """Yield the boxes with these sides that cover a box."""
-    for tile in tiles_of(shape_in(box), sides):
-        yield tuple(slice(a.start + b.start, a.stop + b.start) for a, b in zip(tile, box, strict=True))
 
 
 class Journal(NamedTuple):
@@ -60,6 +53,11 @@ class Journal(NamedTuple):
                     raise PorosynthError(f"another job is writing {self.store}. Let it end first.") from None
             yield
 
+    def check_shared(self) -> None:
+        """Refuse to work in a process that cannot see the store."""
+        if not self.folder.is_dir():
+            raise PorosynthError(f"a worker cannot see {self.store}. Write to a folder that all nodes share.")
+
     def remove(self) -> None:
         """Delete the journal, once the store is complete."""
         shutil.rmtree(self.folder, ignore_errors=True)
@@ -68,26 +66,25 @@ class Journal(NamedTuple):
         """Return the number of tiles that have a receipt."""
         return len(list(self.folder.glob("tiles/*.json")))
 
-    def write_tile(
-        self, box: Box, parts: Iterable[tuple[Box, NDArray[Any]]], labels: NDArray[Any]
-    ) -> list[int]:
-        """Write a tile's parts, and then a receipt with its checksum. Return its labels' counts."""
-        counts, checksum, is_in_order = np.zeros(len(labels), np.int64), 0, True
+    def write_tile(self, box: Box, parts: Iterable[tuple[Box, NDArray[Any]]]) -> int:
+        """Write a tile's parts, and return the checksum for its receipt."""
+        checksum, is_in_order = 0, True
         for part, pixels in parts:
             with explained(self.store):
                 open_level(self.store)[part] = pixels
-            counts += label_counts(pixels, labels)
             # Parts that span the tile's other axes come in the order of its bytes.
             is_in_order = is_in_order and part[1:] == box[1:]
             if is_in_order:
                 checksum = zlib.crc32(pixels.data, checksum)
             del pixels  # The next part needs its memory.
-        receipt = {"crc32": checksum if is_in_order else self._checksum(box), "counts": counts.tolist()}
-        write_json(self._receipt(box), receipt, self.store)
-        return list(counts.tolist())
+        return checksum if is_in_order else self._checksum(box)
+
+    def write_receipt(self, box: Box, checksum: int, counts: Sequence[int] = ()) -> None:
+        """Record that a tile is finished, with the counts of its labels if it holds labels."""
+        write_json(self._receipt(box), {"crc32": checksum, "counts": list(counts)}, self.store)
 
     def counts_of(self, box: Box) -> list[int] | None:
-        """Return the counts of a tile's labels, or None if it is not finished.
+        """Return the counts in a tile's receipt, or None if the tile is not finished.
 
         The pixels are checked, since a node that fails can keep a receipt and lose them.
         """

@@ -11,8 +11,9 @@ from typing import Any
 
 from porosynth.cluster.keys import job_keys
 from porosynth.cluster.pool import GO_ON, DaskPool
-from porosynth.cluster.starting import LOOPBACK, connect, needed, quietly
+from porosynth.cluster.starting import LOOPBACK, connect, quietly
 from porosynth.errors import PorosynthError
+from porosynth.extras import import_extra
 from porosynth.io.files import explained
 from porosynth.messages import counted, logger
 
@@ -65,8 +66,8 @@ def job_options(options: Mapping[str, Any], logs: Path) -> dict[str, Any]:
 @contextmanager
 def slurm_pool(options: Mapping[str, Any], logs: Path, threads: int | None) -> Iterator[DaskPool]:
     """Start a scheduler that admits only this job's keys, submit its workers, and cancel them at the end."""
-    jobqueue = needed("dask_jobqueue.slurm", "a [slurm] table")
-    needed("cryptography", "a [slurm] table")
+    jobqueue = import_extra("dask_jobqueue.slurm", "cluster", "a [slurm] table")
+    import_extra("cryptography", "cluster", "a [slurm] table")
     settings = job_options(options, logs.absolute())
     if not shutil.which("sbatch"):
         raise PorosynthError("sbatch was not found. Run this job where Slurm's commands are.")

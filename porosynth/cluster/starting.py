@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ from porosynth.backends.choice import usable_gpus
 from porosynth.backends.machine import granted_cpus
 from porosynth.cluster.pool import DaskPool, Pool
 from porosynth.errors import PorosynthError
+from porosynth.extras import import_extra
 from porosynth.messages import counted, logger
 
 log = logger(__name__)
@@ -24,16 +24,6 @@ LOOPBACK = "127.0.0.1"
 
 # Seconds for a scheduler to answer.
 TIMEOUT = 15
-
-
-def needed(module: str, purpose: str) -> Any:
-    """Import a package of the extra ``cluster``, or say how to install it."""
-    try:
-        return import_module(module)
-    except ImportError:
-        raise PorosynthError(
-            f"{purpose} needs the package {module}.\nInstall porosynth with the extra cluster."
-        ) from None
 
 
 @contextmanager
@@ -47,7 +37,7 @@ def open_pool(
     if workers is None and scheduler is None and client is None:
         yield Pool(threads or granted_cpus())
         return
-    distributed = needed("distributed", "work on a cluster")
+    distributed = import_extra("distributed", "cluster", "work on a cluster")
     with quietly():
         if isinstance(client, Pool):
             yield client

@@ -87,6 +87,9 @@ class ExecutionOptions:
 class SamplingTask(ABC):
     """A task makes samples of one shape and set of labels. No output may replace one of its `inputs`."""
 
+    # Whether every sample is held to one porosity, so that an ensemble scatters less than the material.
+    holds_porosity = False
+
     def __init__(
         self,
         models: Sequence[StoredModel],
@@ -102,6 +105,9 @@ class SamplingTask(ABC):
         """Return all that the pixels depend on, so that unfinished work goes on only if that is the same."""
         common = provenance(self.model_hashes, run.seed, run.effort)
         return common | {"porosynth": this_build(), "size": self.shape} | self.conditions()
+
+    def prepare(self, run: RunSettings) -> None:  # noqa: B027
+        """Do any work that all seeds share, so that workers which are sent the task need not repeat it."""
 
     def for_realization(self, number: int) -> "SamplingTask":
         """Return the task for one member of an ensemble, which numbers any further files that it writes."""

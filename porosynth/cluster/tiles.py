@@ -1,6 +1,6 @@
-"""Chooses the size of a hierarchy's tiles, and makes one tile."""
+"""Chooses the size of a sample's tiles, and makes one tile of a hierarchy."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future
 from math import prod
 from threading import Event
@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 
 from porosynth.backends.base import DeviceMemoryError
 from porosynth.backends.choice import open_backend
-from porosynth.cluster.journal import Journal, tiles_in
+from porosynth.cluster.journal import Journal
 from porosynth.cluster.pool import Pool
 from porosynth.cluster.task import RunSettings
-from porosynth.errors import PorosynthError
 from porosynth.hierarchy.kernels.blocks import Shape
 from porosynth.hierarchy.plan.budget import kernels_for, tile_bytes
 from porosynth.hierarchy.plan.spec import SampleSpec
 from porosynth.hierarchy.sampling import make_plan, render
 from porosynth.hierarchy.tiling.sample_plan import SamplePlan
-from porosynth.io.boxes import Box, relative, shape_in, split
+from porosynth.io.boxes import Box, relative, shape_in, split, tiles_in
+from porosynth.io.labels import label_counts
 from porosynth.io.zarr_store import CHUNK, open_level
 from porosynth.progress import Progress, unwatched
 from porosynth.threads import background, host_threads
@@ -39,24 +39,29 @@ def bytes_for(spec: SampleSpec, tile: Shape, effort: float) -> int:
     return tile_bytes(spec, sides, effort) + 2 * prod(sides) * spec.models[0].labels.itemsize
 
 
-def fitting_tile(spec: SampleSpec, effort: float, memory: int, slots: int) -> Shape:
+def fitting_tile(
+    shape: Shape, bytes_of: Callable[[Shape], int], memory: int, slots: int, largest: int | None = None
+) -> Shape:
     """Return the largest tile that takes at most half the `memory`, and leaves no worker without one."""
-    axes = len(spec.shape)
-    tile = [min(_LARGEST[axes], 1 << (side - 1).bit_length()) for side in spec.shape]
+    axes = len(shape)
+    tile = [min(largest or _LARGEST[axes], 1 << (side - 1).bit_length()) for side in shape]
     while max(tile) > _SMALLEST[axes] and (
-        2 * bytes_for(spec, tuple(tile), effort) > memory
-        or prod(-(-length // side) for length, side in zip(spec.shape, tile, strict=True)) < slots
+        2 * bytes_of(tuple(tile)) > memory or count_tiles(shape, tile) < slots
     ):
         tile[tile.index(max(tile))] //= 2
     return tuple(tile)
 
 
+def count_tiles(shape: Shape, tile: Sequence[int]) -> int:
+    """Return the number of tiles that cover a shape."""
+    return prod(-(-length // side) for length, side in zip(shape, tile, strict=False))
+
+
 def in_chunks(tile: Shape) -> tuple[Shape, Shape]:
     """Return the nearest tile of whole chunks, so that no two tiles write one, and the chunk's sides."""
     chunks = tuple(max(_SMALLEST_CHUNK, min(CHUNK[len(tile)], 1 << side.bit_length() - 1)) for side in tile)
-    return tuple(
-        chunk * max(1, round(side / chunk)) for side, chunk in zip(tile, chunks, strict=True)
-    ), chunks
+    nearest = tuple(chunk * max(1, round(side / chunk)) for side, chunk in zip(tile, chunks, strict=True))
+    return nearest, chunks
 
 
 def plan_on(pool: Pool, spec: SampleSpec, run: RunSettings, progress: Progress) -> SamplePlan:
@@ -100,15 +105,33 @@ def store_tile(work: StoreWork, box: Box) -> list[int]:
     The tile is made in parts that are no larger than the sides in `work`.
     """
     plan, run, journal, sides = work
-    _check_shared(journal)
+    journal.check_shared()
     parts = ((part, pixels_in((plan, run), part)) for part in tiles_in(box, sides))
-    return journal.counts_of(box) or journal.write_tile(box, parts, plan.spec.models[0].labels)
+    return journal.counts_of(box) or _write_labels(journal, box, parts, plan.spec.models[0].labels)
+
+
+def _write_labels(
+    journal: Journal, box: Box, parts: Iterable[tuple[Box, NDArray[Any]]], labels: NDArray[Any]
+) -> list[int]:
+    """Write a tile's parts and then its receipt, and return how many of its pixels have each label."""
+    totals = np.zeros(len(labels), np.int64)
+
+    def counting() -> Iterator[tuple[Box, NDArray[Any]]]:
+        for part, pixels in parts:
+            totals[:] += label_counts(pixels, labels)
+            yield part, pixels
+            del pixels  # The next part needs its memory.
+
+    checksum = journal.write_tile(box, counting())
+    counts: list[int] = totals.tolist()
+    journal.write_receipt(box, checksum, counts)
+    return counts
 
 
 def store_overlapped(work: StoreWork, boxes: Sequence[Box]) -> Generator[list[int], None, None]:
     """Yield what `store_tile` returns for each box, writing each tile while a GPU makes the next."""
     plan, run, journal, _ = work
-    _check_shared(journal)
+    journal.check_shared()
     labels, thickness, stopped = plan.spec.models[0].labels, open_level(journal.store).chunks[0], Event()
 
     def layers(box: Box, pixels: NDArray[Any]) -> Iterator[tuple[Box, NDArray[Any]]]:
@@ -128,7 +151,7 @@ def store_overlapped(work: StoreWork, boxes: Sequence[Box]) -> Generator[list[in
                 pixels = pixels_in((plan, run), box)
                 if writing:
                     yield writing.result()
-                writing = writer.submit(journal.write_tile, box, layers(box, pixels), labels)
+                writing = writer.submit(_write_labels, journal, box, layers(box, pixels), labels)
                 del pixels  # The writer frees the tile as soon as it is done.
             if writing:
                 yield writing.result()
@@ -139,11 +162,6 @@ def store_overlapped(work: StoreWork, boxes: Sequence[Box]) -> Generator[list[in
 def store_batch(work: StoreWork, boxes: Sequence[Box]) -> list[list[int]]:
     """Return all that `store_overlapped` yields, as a worker's task must."""
     return list(store_overlapped(work, boxes))
-
-
-def _check_shared(journal: Journal) -> None:
-    if not journal.folder.is_dir():
-        raise PorosynthError(f"a worker cannot see {journal.store}. Write to a folder that all nodes share.")
 
 
 def _plan(work: tuple[SampleSpec, RunSettings], progress: Progress | None) -> SamplePlan:

@@ -1,12 +1,13 @@
 """Turn the codes of any box of a sample into its values, and keep those that are known."""
 
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.backends.base import Backend
-from porosynth.continuous.drawing import ValueGrid, draw_codes, widened
+from porosynth.continuous.drawing import ValueGrid, draw_codes, margins_of, widened
 from porosynth.continuous.kernels import HALF_CODES
 from porosynth.continuous.seams import without_seams
 from porosynth.continuous.texture import Texture
@@ -24,6 +25,14 @@ class KnownValues(NamedTuple):
 
     values: NDArray[Any]
     known: NDArray[np.bool_]
+
+
+def bytes_to_draw(texture: Texture, sides: tuple[int, ...]) -> int:
+    """Return about the memory that `draw_box` takes for a box, with the copy that is compressed."""
+    axes, border = len(sides), 2 * margins_of(texture)[1]
+    largest_window = (_PART_PIXELS[axes] ** (1 / axes) + border) ** axes
+    fraction = min(1, prod(side + border for side in sides) / largest_window)
+    return int(fraction * WORKING_BYTES[axes]) + 2 * prod(sides) * texture.table.values.itemsize
 
 
 def draw_box(

@@ -61,6 +61,12 @@ def tiles_of(shape: tuple[int, ...], sides: tuple[int, ...]) -> list[Box]:
     )
 
 
+def tiles_in(box: Box, sides: tuple[int, ...]) -> Iterator[Box]:
+    """Yield the boxes with these sides that cover a box."""
+    for tile in tiles_of(shape_in(box), sides):
+        yield tuple(slice(a.start + b.start, a.stop + b.start) for a, b in zip(tile, box, strict=True))
+
+
 def split(box: Box, most: int) -> Iterator[Box]:
     """Yield parts of a box with at most `most` cells each, by halving its longest side."""
     sides = shape_in(box)

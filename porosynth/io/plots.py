@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from porosynth.errors import PorosynthError
+from porosynth.extras import import_extra
 from porosynth.io.files import PathLike, check_output, whole_file
 
 SUFFIXES = (".png", ".svg", ".pdf")
@@ -22,8 +21,7 @@ def phase_colours(phases: int) -> list[tuple[int, ...]]:
 
 def check_plot(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse a plot that could not be drawn or written."""
-    if find_spec("matplotlib") is None:
-        raise PorosynthError("a plot needs Matplotlib. Install it with: pip install matplotlib")
+    import_extra("matplotlib", "plot", "a plot")
     check_output(path, SUFFIXES, inputs=inputs)
 
 

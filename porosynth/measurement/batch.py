@@ -11,7 +11,6 @@ from porosynth.backends.choice import open_backend
 from porosynth.cluster.manifest import numbered
 from porosynth.cluster.task import ExecutionOptions
 from porosynth.errors import PorosynthError
-from porosynth.flow.minres import NotConvergedError
 from porosynth.flow.transport import KERNELS
 from porosynth.io.files import PathLike, check_output
 from porosynth.io.grids import is_path
@@ -50,8 +49,10 @@ def checked_tasks(
     Only the first is pictured. No pixels are kept, so a set may be larger than memory.
     """
     files = velocity_files(extras.velocity, len(images))
-    owns = [Extras(file and file.absolute(), extras.pictured and k == 0) for k, file in enumerate(files)]
-    outlines = [_outline(*each, settings, inputs) for each in zip(images, owns, strict=True)]
+    own_extras = [
+        Extras(file and file.absolute(), extras.pictured and k == 0) for k, file in enumerate(files)
+    ]
+    outlines = [_outline(*each, settings, inputs) for each in zip(images, own_extras, strict=True)]
     for outline in outlines:
         if outline.axes != outlines[0].axes:
             raise PorosynthError(
@@ -69,7 +70,7 @@ def checked_tasks(
             log.warning("%s has no solid, so it is measured as a duct.", outline.name)
     return [
         ImageTask(image._replace(pore=labels), own, outline.need)
-        for image, own, outline in zip(images, owns, outlines, strict=True)
+        for image, own, outline in zip(images, own_extras, outlines, strict=True)
     ]
 
 
@@ -185,11 +186,7 @@ def _backend_for(task: ImageTask, name: str, threads: int) -> Iterator[Backend]:
 def _measure(
     task: ImageTask, settings: MeasureSettings, backend: Backend, threads: int, progress: Progress
 ) -> Measured:
-    space = _read_again(task.image)
-    try:
-        return measure_space(space, settings, task.extras, backend, threads, progress)
-    except NotConvergedError as error:
-        raise NotConvergedError(f"for {space.name}, {error}") from None
+    return measure_space(_read_again(task.image), settings, task.extras, backend, threads, progress)
 
 
 def _read_again(image: ImageSource) -> PoreSpace:

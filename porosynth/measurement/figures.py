@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from porosynth.backends.base import Backend
 from porosynth.flow import drainage
 from porosynth.flow.connectivity import connected_pores
-from porosynth.flow.minres import TOLERANCE
+from porosynth.flow.minres import TOLERANCE, Estimate, NotConvergedError
 from porosynth.flow.surface import specific_surface
 from porosynth.flow.transport import FIELD_TOLERANCE, AxisTransport, bytes_needed, solve_transport
 from porosynth.io.files import PathLike
@@ -22,6 +22,8 @@ Record: TypeAlias = dict[str, Any]
 
 MILLIDARCY = 9.869233e-16
 MICROMETRE = 1e-6
+
+_NO_FLOW = AxisTransport(0.0, Estimate(0.0, 0.0, 0), Estimate(0.0, 0.0, 0))
 
 
 class Fluids(NamedTuple):
@@ -51,10 +53,11 @@ class Extras(NamedTuple):
 
 
 class Measured(NamedTuple):
-    """Holds an image's figures, and any pictures of its flow by their captions."""
+    """Holds an image's figures, any pictures of its flow by their captions, and why any solve failed."""
 
     record: Record
     pictures: dict[str, NDArray[np.uint8]]
+    failure: str | None
 
 
 def memory_for(space: PoreSpace, settings: MeasureSettings, extras: Extras) -> int:
@@ -74,7 +77,10 @@ def measure_space(
     threads: int,
     progress: Progress,
 ) -> Measured:
-    """Return all the figures of a pore space, and write its velocity fields if they are wanted."""
+    """Return all the figures of a pore space, and write its velocity fields if they are wanted.
+
+    A solve that does not converge leaves its axis's figures None, and the image without a file of velocities.
+    """
     pores, axes, metres = space.pores, settings.axes_of(space), space.voxel_metres
     porosity = int(np.count_nonzero(pores)) / pores.size
     connected = int(np.count_nonzero(connected_pores(pores, *axes.values(), periodic=settings.periodic)))
@@ -93,33 +99,39 @@ def measure_space(
     *solving, draining = shared_out(progress, [1] * len(axes) + [3 if settings.fluids else 0])
     fields: dict[str, NDArray[np.float32]] = {}
     pictures: dict[str, NDArray[np.uint8]] = {}
+    failure = None
     for (name, axis), part in zip(axes.items(), solving, strict=True):
         is_pictured = extras.pictured and not pictures
-        found = solve_transport(
-            pores,
-            axis,
-            backend,
-            sides=space.sides,
-            periodic=settings.periodic,
-            velocity=is_pictured or bool(extras.velocity),
-            tolerance=FIELD_TOLERANCE if extras.velocity else TOLERANCE,
-            progress=part,
-        )
+        try:
+            found = solve_transport(
+                pores,
+                axis,
+                backend,
+                sides=space.sides,
+                periodic=settings.periodic,
+                velocity=is_pictured or bool(extras.velocity),
+                tolerance=FIELD_TOLERANCE if extras.velocity else TOLERANCE,
+                progress=part,
+            )
+        except NotConvergedError as error:
+            failure = f"for {space.name}, {error}"
+            record |= {f"{key}_{name}": None for key in _along_axis(_NO_FLOW, porosity, metres)}
+            continue
         record |= {f"{key}_{name}": value for key, value in _along_axis(found, porosity, metres).items()}
         if found.velocity is not None and extras.velocity:
             fields[f"velocity_{name}"] = found.velocity
         if found.velocity is not None and is_pictured and found.connected_porosity:
             pictures = flow_pictures(space, axis, found.velocity)
         del found  # Its field would outlast the next solve.
-    if extras.velocity:
+    if extras.velocity and failure is None:
         write_velocity(extras.velocity, space, fields)
-        fields.clear()
+    fields.clear()
     if settings.fluids:
         curves = drainage.drain(
             pores, axes.get(settings.axis), sides=space.sides, threads=threads, progress=draining
         )
         record |= _drainage(curves, settings.fluids, pores.ndim, metres)
-    return Measured(record, pictures)
+    return Measured(record, pictures, failure)
 
 
 def _along_axis(found: AxisTransport, porosity: float, metres: float | None) -> Record:

@@ -119,16 +119,21 @@ def verdict(measurement: dict[str, Any]) -> str:
 
 def solver_error(records: Sequence[Record]) -> str:
     """Return a sentence that bounds the error that the solver has left."""
-    errors = [value for record in records for key, value in record.items() if "_error_" in key]
+    errors = [value or 0 for record in records for key, value in record.items() if "_error_" in key]
     percent = shown(100 * max(errors), 2)
     return f"The solver's own error in permeability and formation factor is at most about {percent}%."
 
 
 def cautions(measurement: dict[str, Any]) -> Iterator[str]:
-    """Yield a sentence on the images that do not percolate, and one on those whose pores are too narrow."""
+    """Yield a sentence each on images that were not solved, do not percolate, or have narrow pores."""
     records = measurement["images"]
     for axis in axes_of(records):
-        if blocked := [record for record in records if not record[f"connected_porosity_{axis}"]]:
+        if unsolved := [record for record in records if record[f"permeability_voxels_{axis}"] is None]:
+            yield (
+                f"In {_names(unsolved)}, the solver did not converge along {axis}, so those figures are "
+                "missing, and the means leave them out. Measure a part, or resample it to cubic voxels."
+            )
+        if blocked := [record for record in records if record[f"connected_porosity_{axis}"] == 0]:
             path = f"winds round {axis}" if measurement["periodic"] else f"joins the two ends along {axis}"
             yield f"In {_names(blocked)}, no path of pores {path}, so the permeability is 0."
     if narrow := [record for record in records if _narrowest(record) < FEWEST_VOXELS_ACROSS]:

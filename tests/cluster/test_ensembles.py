@@ -1,12 +1,16 @@
 import json
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import porosynth
 from porosynth import PorosynthError
 from porosynth.cluster import manifest
+from porosynth.cluster.pool import Pool
+from porosynth.kinds.hierarchy import natural
 from tests.materials import stored
 
 QUICK = {"size": 40, "effort": 0.1, "output": "out/a.tif"}
@@ -114,3 +118,21 @@ def test_bad_options_are_named_before_the_work(folder, model, options, cause):
     Path("taken_manifest.json").write_text("[]")
     with pytest.raises(PorosynthError, match=cause):
         porosynth.sample(**{"model": model, "size": 8, "output": "a.tif"} | options, progress=pytest.fail)
+
+
+def test_workers_are_sent_the_natural_distribution(model, monkeypatch):
+    class CopyingPool(Pool):
+        """Each part gets its own copy of what is shared, as on a worker."""
+
+        has_workers = True
+
+        def map(self, work, shared, items):
+            sent = pickle.dumps(shared)
+            return ((item, work(pickle.loads(sent), item)) for item in items)
+
+    calls, find = [], natural.fraction_distribution
+    monkeypatch.setattr(natural, "fraction_distribution", lambda *given: calls.append(1) or find(*given))
+    options = {"seed": 1, "count": 3, "effort": 0.3, "variability": "natural"}
+    made = porosynth.sample(model, 32, client=CopyingPool(1), **options)
+    assert len(calls) == 1
+    np.testing.assert_array_equal(made, porosynth.sample(model, 32, **options))

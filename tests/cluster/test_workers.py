@@ -118,7 +118,7 @@ def test_without_dask_only_clusters_are_refused(folder, model, monkeypatch):
         monkeypatch.setitem(sys.modules, name, None)
     assert len(porosynth.sample(model, 64, count=2, tile=32, effort=0.1, output="a.zarr")) == 2
     for options in ({"workers": 2}, {"lazy": True}):
-        with pytest.raises(PorosynthError, match="the extra cluster"):
+        with pytest.raises(PorosynthError, match="the extra 'cluster'"):
             porosynth.sample(model, 64, **options)
 
 

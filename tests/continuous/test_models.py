@@ -1,4 +1,5 @@
 import json
+import logging
 from functools import cache
 from pathlib import Path
 
@@ -11,7 +12,9 @@ from scipy.stats import wasserstein_distance
 import porosynth
 from porosynth import PorosynthError
 from porosynth.continuous import tuning
-from porosynth.kinds.continuous import tiles
+from porosynth.io.boxes import shape_in
+from porosynth.kinds.continuous import task, tiles
+from porosynth.resources import SPARE_BYTES
 from porosynth.stats.table import as_text
 from tests.continuous.scans import lighting, roughness, scan
 from tests.materials import ROOT, blobs, grains, stored
@@ -53,25 +56,53 @@ def test_every_way_of_sampling_gives_the_same_bytes(options):
 
 @pytest.mark.parametrize("name", ["new.zarr", "new.tif"])
 def test_a_store_resumes_and_holds_the_same_bytes(workdir, monkeypatch, name):
-    options, drawn, draw = (
-        {"seed": 1, "tile": 128, "output": name, "phases": "phases.tif"},
-        [],
-        tiles.values_in,
-    )
-
-    def fail_at_the_third(work, box):
-        drawn.append(box)
-        if len(drawn) == 3:
-            raise KeyboardInterrupt
-        return draw(work, box)
-
-    monkeypatch.setattr(tiles, "values_in", fail_at_the_third)
+    options = {"seed": 1, "tile": 128, "output": name, "phases": "phases.tif"}
+    drawn = record_boxes(monkeypatch, stop_at=3)
     with pytest.raises(KeyboardInterrupt):
         porosynth.sample(MODEL, SIZE, **options)
     made = porosynth.sample(MODEL, SIZE, **options)
     assert len(drawn) == 5 and {path.name for path in workdir.iterdir()} == {name, "phases.tif"}
     np.testing.assert_array_equal(porosynth.read_image(name), plain(), strict=True)
     assert made.porosity == pytest.approx((porosynth.read_image("phases.tif") == 0).mean())
+
+
+def record_boxes(monkeypatch, stop_at=None):
+    """Return the list that will hold the shape of each box of values that is drawn."""
+    shapes, draw = [], tiles.values_in
+
+    def recording(work, box):
+        shapes.append(shape_in(box))
+        if len(shapes) == stop_at:
+            raise KeyboardInterrupt
+        return draw(work, box)
+
+    monkeypatch.setattr(tiles, "values_in", recording)
+    return shapes
+
+
+def test_a_store_resumes_in_the_smaller_tiles_of_a_rerun(workdir, monkeypatch):
+    shapes = record_boxes(monkeypatch, stop_at=2)
+    with pytest.raises(KeyboardInterrupt):
+        porosynth.sample(MODEL, SIZE, seed=1, tile=128, output="new.zarr")
+    porosynth.sample(MODEL, SIZE, seed=1, tile=64, output="new.zarr")
+    assert shapes[0] == (128, 128) and np.max(shapes[2:]) == 64
+    np.testing.assert_array_equal(porosynth.read_image("new.zarr"), plain(), strict=True)
+
+
+def test_the_default_tile_shrinks_with_the_memory(workdir, monkeypatch):
+    shapes = record_boxes(monkeypatch)
+    porosynth.sample(MODEL, (64, 1024), seed=1, output="roomy.zarr")
+    monkeypatch.setattr(task, "free_memory", lambda: SPARE_BYTES + (1 << 20))
+    porosynth.sample(MODEL, (64, 1024), seed=1, output="tight.zarr")
+    assert shapes == [(64, 1024), (64, 512), (64, 512)]
+    np.testing.assert_array_equal(*map(porosynth.read_image, ("roomy.zarr", "tight.zarr")))
+
+
+@pytest.mark.parametrize("variability", [None, "natural"])
+def test_an_ensemble_says_if_it_is_held_to_one_porosity(caplog, variability):
+    caplog.set_level(logging.INFO, "porosynth")
+    porosynth.sample(MODEL, 32, seed=1, count=1, variability=variability)
+    assert ("held to one porosity" in caplog.text) == (variability is None)
 
 
 @pytest.mark.parametrize("workers", [None, pytest.param(2, marks=pytest.mark.thorough)])

@@ -14,6 +14,8 @@ from porosynth import PorosynthError, resources
 from porosynth.cli.app import app
 from porosynth.flow import minres
 from porosynth.measurement import batch
+from porosynth.measurement import figures as figures_module
+from porosynth.measurement.tables import as_text
 from tests.flow.plain import rock
 from tests.materials import ROOT
 from tests.release.test_formats import assert_contains
@@ -277,6 +279,26 @@ def test_an_image_too_large_for_memory_is_refused_before_the_work(monkeypatch):
     monkeypatch.setattr(resources, "free_memory", lambda: 100_000_000)
     with pytest.raises(PorosynthError, match=r"measuring image 2 needs at least [\d.]+ MB of memory"):
         porosynth.measure([grains(), np.tile(grains(), (4, 4, 4))])
+
+
+def test_a_solve_that_does_not_converge_spares_the_other_images(monkeypatch, caplog):
+    images, solve = [grains(seed=1), grains(seed=2)], figures_module.solve_transport
+    alone = figures(images[1], axis="z")
+
+    def fail_on_the_first(pores, *arguments, **options):
+        if np.array_equal(pores, images[0] == 0):
+            raise minres.NotConvergedError("the solver did not converge")
+        return solve(pores, *arguments, **options)
+
+    monkeypatch.setattr(figures_module, "solve_transport", fail_on_the_first)
+    found = porosynth.measure(images, axis="z", output="a.html", drainage=True)
+    failed, solved = found["images"]
+    assert list(failed) == list(solved) and failed["permeability_voxels_z"] is None
+    assert found["summary"]["permeability_voxels_z"]["mean"] == alone["permeability_voxels_z"]
+    assert [found["summary"][key]["count"] for key in ("porosity", "permeability_voxels_z")] == [2, 1]
+    for text in (caplog.text, Path("a.html").read_text(encoding="utf-8")):
+        assert "In image 1, the solver did not converge along z" in text and "no path" not in text
+    assert "image 1" in as_text(found)
 
 
 def test_a_solve_that_does_not_converge_leaves_no_output(monkeypatch):

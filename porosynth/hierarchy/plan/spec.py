@@ -20,7 +20,8 @@ class SampleSpec:
     """Holds a request for a sample, with its maps already read and checked.
 
     `field` has a model's number or, if `graded`, a fraction of the way through the models. The `replayed`
-    finest scales take their tables from a pilot (docs/tiles.md).
+    finest scales take their tables from a pilot (docs/tiles.md). If the sample is `natural`, its `fractions`
+    are drawn for each seed, as those of real pieces scatter.
     """
 
     models: Sequence[HierarchyModel]
@@ -31,6 +32,7 @@ class SampleSpec:
     soft: SoftData | None = None
     fractions: Sequence[float] | None = None
     replayed: int = 0
+    natural: bool = False
 
     @cached_property
     def hierarchies(self) -> list[list[Histogram]]:
@@ -76,6 +78,11 @@ class SampleSpec:
         period = 2 << self.scales
         margin = period // 2 if self.has_maps else 0
         return tuple(-(-(side + margin) // period) * period for side in self.shape)
+
+    @property
+    def is_periodic(self) -> bool:
+        """Return whether the sample's edges wrap round, because it is the whole of its periodic grid."""
+        return not self.has_maps and self.padded == self.shape
 
     def blocks(self, scale: int) -> Shape:
         """Return the shape of a scale's whole, padded grid, in blocks."""

@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.errors import PorosynthError
+from porosynth.extras import import_extra
 from porosynth.io.channels import choose_channel
 from porosynth.io.files import SLICE_SUFFIXES, PathLike, first_bytes, is_folder
 from porosynth.io.formats.base import FileFormat
 from porosynth.io.formats.binary import check_held
 from porosynth.io.formats.calibration import rescaled, steps_along, unless_default
-from porosynth.io.formats.libraries import library, refusing_damage
+from porosynth.io.formats.libraries import refusing_damage
 from porosynth.io.formats.variables import image_of_components
 from porosynth.io.geometry import Geometry
 from porosynth.io.image import Image, Palette, ReadOptions, check_decoded, damaged
@@ -63,7 +64,7 @@ class _DicomFrame(NamedTuple):
 
 def read_dicom(path: PathLike, options: ReadOptions) -> Image:
     """Read a file, or one series of a folder, with its slices in the order of their positions."""
-    pydicom = library("pydicom", path)
+    pydicom = import_extra("pydicom", "formats", path)
     files = list(filter(_is_dicom_file, _files_in(Path(path)))) if is_folder(path) else [Path(path)]
     headers = {file: header for file in files if (header := _header(pydicom, file)) is not None}
     if not headers:

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.errors import PorosynthError
+from porosynth.extras import import_extra
 from porosynth.io.boxes import tiles_of
 from porosynth.io.files import PathLike, check_output, whole_file
 from porosynth.io.formats.base import FileFormat, OutputImage
 from porosynth.io.formats.binary import check_held, fields_from_json
-from porosynth.io.formats.libraries import library, refusing_damage
+from porosynth.io.formats.libraries import refusing_damage
 from porosynth.io.formats.variables import choose_array, image_of_array
 from porosynth.io.geometry import NOT_STATED, Geometry
 from porosynth.io.image import Image, ReadOptions, check_decoded, damaged, in_native_order
@@ -35,7 +36,7 @@ _CHUNK_SIDES, _CHUNKS_AT_ONCE = {2: 512, 3: 64}, 4
 @contextmanager
 def datasets_in(path: PathLike) -> Iterator[dict[str, Any]]:
     """Yield the datasets of real numbers by their paths. No link to another file is followed."""
-    h5py = library("h5py", path)
+    h5py = import_extra("h5py", "formats", path)
     with refusing_damage(path), h5py.File(path, "r", locking=False) as file:
         links: dict[str, Any] = {}
         file.visititems_links(links.__setitem__)
@@ -74,7 +75,7 @@ def read_dataset(path: PathLike, dataset: Any) -> NDArray[Any]:
     check_held(path, dataset.shape, dataset.dtype, held, np.inf if dataset.chunks else 1)
     check_decoded(path, dataset.chunks or dataset.shape, dataset.dtype.itemsize)
     for code, *_ in map(properties.get_filter, range(properties.get_nfilters())):
-        if not library("h5py", path).h5z.filter_avail(code):
+        if not import_extra("h5py", "formats", path).h5z.filter_avail(code):
             raise PorosynthError(
                 f"{path} needs the HDF5 plugin for filter {code}. Save it with gzip instead."
             )
@@ -121,7 +122,7 @@ def _geometry(path: PathLike, attributes: Any) -> Geometry:
 
 def write_hdf5(path: PathLike, image: OutputImage) -> None:
     """Write the dataset ``data`` in gzipped chunks, with the voxel's size as Fiji and ilastik read it."""
-    h5py, pixels = library("h5py", path), image.pixels
+    h5py, pixels = import_extra("h5py", "formats", path), image.pixels
     chunks = tuple(min(side, _CHUNK_SIDES[len(pixels.shape)]) for side in pixels.shape)
     with whole_file(path) as partial, h5py.File(partial.name, "w", locking=False) as file:
         dataset = file.create_dataset(
@@ -137,7 +138,7 @@ def write_hdf5(path: PathLike, image: OutputImage) -> None:
 
 def _check_path(path: PathLike, inputs: list[PathLike], size: int) -> None:
     """Check the output, and that h5py is there to write it."""
-    library("h5py", path)
+    import_extra("h5py", "formats", path)
     check_output(path, _SUFFIXES, inputs=inputs, size=size)
 
 

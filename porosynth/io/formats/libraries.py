@@ -1,25 +1,12 @@
-"""Readers import their optional libraries here, and turn what any parser raises into a message."""
+"""Turn whatever another library's parser raises into a message about the file."""
 
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
-from typing import Any
 
 from porosynth.errors import PorosynthError
 from porosynth.io.files import PathLike
 from porosynth.io.image import damaged
-
-
-def library(name: str, path: PathLike) -> Any:
-    """Return a package of the extra `formats`, or say how to install it."""
-    try:
-        return import_module(name)
-    except ImportError:
-        raise PorosynthError(
-            f"{path} needs the package {name}, which is in the extra 'formats'.\n"
-            f'Install it with: pip install {name}, or in porosynth\'s folder: pip install ".[formats]"'
-        ) from None
 
 
 @contextmanager

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from porosynth.errors import PorosynthError
+from porosynth.extras import import_extra
 from porosynth.io.files import PathLike, first_bytes
 from porosynth.io.formats.base import FileFormat
 from porosynth.io.formats.binary import DEFLATE_RATIO, GZIP, check_ended, check_held, read_stream
 from porosynth.io.formats.calibration import RAS_TO_LPS, rescaled, steps_along, unless_default
-from porosynth.io.formats.libraries import library, refusing_damage
+from porosynth.io.formats.libraries import refusing_damage
 from porosynth.io.formats.variables import image_of_components
 from porosynth.io.geometry import Geometry
 from porosynth.io.image import Image, ReadOptions, damaged
@@ -21,7 +22,7 @@ _UNITS = {1: "m", 2: "mm", 3: "um"}
 
 def read_nifti(path: PathLike, options: ReadOptions) -> Image:
     """Read the volume with NIfTI's first axis as x. Times and components count as channels."""
-    nibabel, is_packed = library("nibabel", path), first_bytes(path, 3) == GZIP
+    nibabel, is_packed = import_extra("nibabel", "formats", path), first_bytes(path, 3) == GZIP
     with refusing_damage(path), gzip.open(path) if is_packed else Path(path).open("rb") as file:
         start = file.read(540)
         if start[344:348] == b"n+1\0":

@@ -11,7 +11,7 @@ from porosynth.cluster.task import RunSettings
 from porosynth.continuous.drawing import KERNELS, ValueGrid
 from porosynth.continuous.texture import Texture
 from porosynth.continuous.values import KnownValues, draw_box
-from porosynth.io.boxes import Box
+from porosynth.io.boxes import Box, tiles_in
 from porosynth.progress import Progress, unwatched
 
 
@@ -40,9 +40,10 @@ def values_in(work: ValueWork, box: Box, progress: Progress = unwatched) -> NDAr
         return draw_box(work.texture, work.canvas, work.hard, box, backend, progress)
 
 
-def store_values(work_and_journal: tuple[ValueWork, Journal], box: Box) -> None:
-    """Write a tile of values, unless the store has it already."""
-    work, journal = work_and_journal
+def store_values(shared: tuple[ValueWork, Journal, tuple[int, ...]], box: Box) -> None:
+    """Write a tile of values in parts of at most the `shared` sides, unless the store has it already."""
+    work, journal, sides = shared
+    journal.check_shared()
     if journal.counts_of(box) is None:
-        # With one label, the receipt's only count is the tile's size.
-        journal.write_tile(box, [(box, values_in(work, box))], work.texture.table.values[:1])
+        parts = ((part, values_in(work, part)) for part in tiles_in(box, sides))
+        journal.write_receipt(box, journal.write_tile(box, parts))

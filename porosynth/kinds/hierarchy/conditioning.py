@@ -73,6 +73,7 @@ def spec_for(models: Sequence[HierarchyModel], request: SampleRequest) -> Sample
         hard,
         None if soft is None else SoftData(_covering(soft, shape), pores[0], histograms_of(models[0])[0]),
         fractions,
+        natural=options.variability is not None,
     )
 
 
@@ -83,6 +84,7 @@ def conditions_in(spec: SampleSpec) -> dict[str, Any]:
         "soft": spec.soft and spec.soft.map.values,
         "porosity": spec.fractions,
         "weights" if spec.graded else "field": spec.field and spec.field.values,
+        "variability": "natural" if spec.natural else None,
     }
     return {name: value for name, value in options.items() if value is not None}
 

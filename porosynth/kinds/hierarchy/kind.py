@@ -1,9 +1,8 @@
 """The frozen-state hierarchy is the kind of model for porous materials."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from porosynth.cluster.task import SamplingTask
 from porosynth.hierarchy.model import hierarchy
 from porosynth.hierarchy.model.hierarchy import HierarchyModel
 from porosynth.io.labels import listed
@@ -13,6 +12,9 @@ from porosynth.kinds.hierarchy import conditioning
 from porosynth.kinds.hierarchy.task import HierarchyTask
 from porosynth.messages import counted
 from porosynth.progress import Progress
+
+if TYPE_CHECKING:
+    from porosynth.kinds.hierarchy.natural import NaturalTask
 
 
 class HierarchyKind(ModelKind[HierarchyModel]):
@@ -59,9 +61,9 @@ class HierarchyKind(ModelKind[HierarchyModel]):
             line if len(model.labels) == 2 else f"{line}\n{table_of_fractions(model.labels, model.fractions)}"
         )
 
-    def task(self, models: Sequence[HierarchyModel], request: SampleRequest) -> SamplingTask:
+    def task(self, models: Sequence[HierarchyModel], request: SampleRequest) -> "HierarchyTask | NaturalTask":
         task = HierarchyTask(models, request)
-        if request.options.variability is None:
+        if not task.spec.natural:
             return task
         from porosynth.kinds.hierarchy.natural import NaturalTask  # Plain sampling starts sooner without it.
 

@@ -26,7 +26,7 @@ class NaturalTask(SamplingTask):
 
     def __init__(self, model: HierarchyModel, plain: HierarchyTask) -> None:
         super().__init__([model], plain.labels, plain.shape, plain.inputs)
-        self._model, self._plain = model, plain
+        self._model, self._plain, self.spec = model, plain, plain.spec
         self._distribution: FractionDistribution | None = None
         if covariance_of(model) is None:
             log.warning(
@@ -35,7 +35,7 @@ class NaturalTask(SamplingTask):
             )
 
     def conditions(self) -> dict[str, Any]:
-        return self._plain.conditions() | {"variability": "natural"}
+        return self._plain.conditions()
 
     def check(self, output: PathLike, copies: int = 1) -> None:
         self._plain.check(output, copies)
@@ -48,14 +48,22 @@ class NaturalTask(SamplingTask):
     def make_lazily(self, run: RunSettings, execution: ExecutionOptions, progress: Progress) -> Any:
         return self._drawn(run).make_lazily(run, execution, progress)
 
+    def prepare(self, run: RunSettings) -> None:
+        self._distribution_for(run)
+
     def _drawn(self, run: RunSettings) -> HierarchyTask:
-        model, spec = self._model, self._plain.spec
+        """Return the plain task that aims at the fractions of this run's seed."""
+        return self._plain.with_drawn_fractions(self._distribution_for(run).draw(run.seed))
+
+    def _distribution_for(self, run: RunSettings) -> FractionDistribution:
+        """Return the distribution of the fractions, which is worked out only once."""
+        model, spec = self._model, self.spec
         if self._distribution is None:
             covariance = covariance_of(model) or _covariance_of_a_trial(model, run)
             self._distribution = fraction_distribution(
                 covariance, model.fractions, spec.shape, spec.hard, spec.fractions
             )
-        return self._plain.with_drawn_fractions(self._distribution.draw(run.seed))
+        return self._distribution
 
 
 def _covariance_of_a_trial(model: HierarchyModel, run: RunSettings) -> Covariance:

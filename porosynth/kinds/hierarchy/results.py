@@ -1,7 +1,6 @@
 """Describes a hierarchy's finished sample to its caller, and in its file."""
 
 from collections.abc import Iterable, Iterator
-from copy import copy
 from functools import cache
 from math import prod
 from pathlib import Path
@@ -18,15 +17,17 @@ from porosynth.io.files import PathLike
 from porosynth.io.formats.base import GrowingImage, OutputImage
 from porosynth.io.geometry import Geometry
 from porosynth.io.labels import label_counts, pores_among
-from porosynth.io.model_file import palette_of
+from porosynth.io.model_file import StoredModel, geometry_of, palette_of
 from porosynth.io.outputs import write_growing_output, write_output
 from porosynth.kinds.hierarchy.conditioning import conditions_in
-from porosynth.messages import logger
 
-log = logger(__name__)
 
-# A sample that is further than this from the fractions asked for earns a warning.
-_FRACTION_TOLERANCE = 0.003
+def sample_geometry(model: StoredModel, of_hard_data: Geometry | None, given: Geometry) -> Geometry:
+    """Return where a sample lies: with its hard data if they say more than the model, at any `given` size."""
+    geometry = geometry_of(model)
+    if of_hard_data is not None and (of_hard_data.origin or not geometry.spacing):
+        geometry = of_hard_data
+    return geometry.resized(given)
 
 
 class Results:
@@ -35,31 +36,20 @@ class Results:
     def __init__(
         self, spec: SampleSpec, model: HierarchyModel, model_hashes: str, geometry: Geometry
     ) -> None:
-        self.geometry = geometry
+        self.geometry, self.palette = geometry, palette_of(model)
         self._spec, self._model, self._hashes = spec, model, model_hashes
-        self._is_natural = False
-
-    def of_natural_samples(self) -> "Results":
-        """Return a copy for samples whose fractions are drawn, and so are not held to the spec's."""
-        results = copy(self)
-        results._is_natural = True
-        return results
 
     def describe(self, path: PathLike | None, run: RunSettings, counts: list[int]) -> StoredSample:
-        """Return the account of a sample with so many pixels of each label, and warn if it missed its aim."""
+        """Return the account of a sample with so many pixels of each label."""
         spec, model = self._spec, self._model
         fractions = tuple(count / prod(spec.shape) for count in counts)
-        for label, found, wanted in zip(model.labels, fractions, spec.fractions or (), strict=False):
-            if abs(found - wanted) > _FRACTION_TOLERANCE and not self._is_natural:
-                note = "Label %s has a fraction of %.4f, and not %.4f. A larger sample comes nearer."
-                log.warning(note, label, found, wanted)
         return StoredSample(
             Path(path or ""),
             spec.shape,
             run.seed,
             fractions,
             porosity=sum(fractions[k] for k in pores_among(model.labels, model.pore)) if counts else None,
-            periodic=not spec.has_maps and spec.padded == spec.shape,
+            periodic=spec.is_periodic,
             isotropy_assumed=len(spec.shape) > model.axes,
         )
 
@@ -71,8 +61,8 @@ class Results:
             self.geometry,
             self.fields(result, run),
             threads=run.threads,
-            value_range=self.label_range(result),
-            palette=palette_of(self._model),
+            value_range=self.value_range(result),
+            palette=self.palette,
         )
 
     def write_bands(
@@ -95,32 +85,27 @@ class Results:
             return self.describe(output, run, label_counts(pixels, labels))
 
         def finished() -> OutputImage:
-            fields, value_range = self.fields(result(), run), self.label_range(result())
-            return OutputImage(
-                pixels, self.geometry, fields, value_range, palette_of(self._model), run.threads
-            )
+            fields, value_range = self.fields(result(), run), self.value_range(result())
+            return OutputImage(pixels, self.geometry, fields, value_range, self.palette, run.threads)
 
         write_growing_output(output, GrowingImage(pixels, lengths(), finished, run.threads))
         return pixels, result()
 
-    def label_range(self, result: StoredSample) -> tuple[Any, Any]:
+    def value_range(self, result: StoredSample) -> tuple[Any, Any]:
         """Return the lowest and the highest label in a sample, for a viewer's contrast."""
         present = self._model.labels[np.flatnonzero(result.fractions)]
         return present[0], present[-1]
 
     def fields(self, result: StoredSample, run: RunSettings) -> dict[str, Any]:
         """Return what a sample's file records of it."""
-        fields = provenance(self._hashes, run.seed, run.effort)
+        fields, pore = provenance(self._hashes, run.seed, run.effort), self._model.pore
         fields.update(
-            pore=list(pore) if isinstance(pore := self._model.pore, tuple) else pore,
+            pore=list(pore) if isinstance(pore, tuple) else pore,
             porosity=f"{result.porosity:.6f}",
             periodic=str(result.periodic).lower(),
         )
         if result.isotropy_assumed:
             fields["isotropy"] = "assumed"
-        conditions = list(conditions_in(self._spec))
-        if self._is_natural:
-            conditions.append("variability")
-        if conditions:
+        if conditions := conditions_in(self._spec):
             fields["steered"] = ",".join(conditions)
         return fields

@@ -1,12 +1,10 @@
 """Makes a hierarchy's sample whole, in tiles, or lazily, as its size and its output demand."""
 
-import shutil
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from functools import partial
 from math import prod
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,29 +17,26 @@ from porosynth.cluster import streaming
 from porosynth.cluster.journal import Journal
 from porosynth.cluster.lazy import lazy_array
 from porosynth.cluster.pool import Pool
-from porosynth.cluster.starting import needed
-from porosynth.cluster.task import ExecutionOptions, RunSettings, SamplingTask, StoredSample
+from porosynth.cluster.task import ExecutionOptions, RunSettings, StoredSample
 from porosynth.cluster.tiles import bytes_for, fitting_tile, pixels_in, plan_on
 from porosynth.errors import PorosynthError
+from porosynth.extras import import_extra
 from porosynth.hierarchy import sampling
 from porosynth.hierarchy.kernels.blocks import Shape
 from porosynth.hierarchy.model.hierarchy import HierarchyModel
 from porosynth.hierarchy.picture import Recorder
 from porosynth.hierarchy.plan.budget import kernels_for, with_replay, working_bytes
 from porosynth.hierarchy.plan.schedule import free_by_scale
-from porosynth.io import zarr_store
 from porosynth.io.arrays import as_image
-from porosynth.io.files import PathLike, real_path
-from porosynth.io.image import Palette
+from porosynth.io.files import PathLike
 from porosynth.io.labels import label_counts
-from porosynth.io.model_file import geometry_of, palette_of
-from porosynth.io.outputs import check_image_output, writes_while_growing
+from porosynth.io.outputs import writes_while_growing
 from porosynth.io.plots import check_plot
-from porosynth.io.settings import check_settings, digest_of
+from porosynth.io.settings import digest_of
 from porosynth.kinds.base import SampleRequest
 from porosynth.kinds.hierarchy.conditioning import conditions_in, spec_for
 from porosynth.kinds.hierarchy.hard_data import PlacedPixels
-from porosynth.kinds.hierarchy.results import Results
+from porosynth.kinds.hierarchy.results import Results, sample_geometry
 from porosynth.messages import counted, logger
 from porosynth.mrf.observed import shown_shape
 from porosynth.progress import Progress, unwatched
@@ -50,9 +45,14 @@ from porosynth.threads import host_threads
 
 log = logger(__name__)
 
+# A sample that is further than this from the fractions asked for earns a warning.
+_FRACTION_TOLERANCE = 0.003
 
-class HierarchyTask(SamplingTask):
+
+class HierarchyTask(streaming.TiledTask):
     """This task samples one hierarchy, or several under a map. Its pixels are the same with any tiles."""
+
+    results: Results
 
     def __init__(self, models: Sequence[HierarchyModel], request: SampleRequest) -> None:
         self._model, self._plot = models[0], request.options.plot
@@ -61,41 +61,45 @@ class HierarchyTask(SamplingTask):
         self.spec = with_replay(spec_for(models, request), request.effort)
         super().__init__(models, self._model.labels, self.spec.shape, request.inputs)
         self._tile = tile_sides(request.options.tile, len(self.shape))
-        geometry, hard = geometry_of(self._model), self.spec.hard
-        # A sample lies where its hard data do.
-        if isinstance(hard, PlacedPixels) and (hard.geometry.origin or not geometry.spacing):
-            geometry = hard.geometry
-        self._results = Results(
-            self.spec, self._model, self.model_hashes, geometry.resized(request.reading.geometry)
-        )
+        placed = self.spec.hard.geometry if isinstance(self.spec.hard, PlacedPixels) else None
+        geometry = sample_geometry(self._model, placed, request.reading.geometry)
+        self.results = Results(self.spec, self._model, self.model_hashes, geometry)
+        self.holds_porosity = len(models) == 1 and not (self.spec.soft or self.spec.natural)
         self._what = f"a sample of {shown_shape(self.shape)}"
         self._image_bytes = prod(self.shape) * self.labels.itemsize + SPARE_BYTES
 
     def with_drawn_fractions(self, fractions: list[float]) -> "HierarchyTask":
         """Return a copy of this task that aims at fractions which were drawn for one sample."""
         task = copy(self)
-        task.spec, task._results = replace(self.spec, fractions=fractions), self._results.of_natural_samples()
+        task.spec = replace(self.spec, fractions=fractions)
+        task.results = Results(task.spec, self._model, self.model_hashes, self.results.geometry)
         return task
 
     def conditions(self) -> dict[str, Any]:
-        given = conditions_in(self.spec)
-        return {name: value if name == "porosity" else digest_of(value) for name, value in given.items()}
+        given = conditions_in(self.spec).items()
+        return {name: digest_of(value) if hasattr(value, "shape") else value for name, value in given}
 
     def check(self, output: PathLike, copies: int = 1) -> None:
         # Booleans take a bit a pixel. Other labels compress to about half a byte for each free pixel.
         packed = 1 / 8 if self.labels.dtype == np.bool_ else free_by_scale(self.spec)[0] / 2
-        store, store_bytes = streaming.store_for(output), 0.0
-        if self._tile or streaming.needs_store(output) or not self._fits(None):
-            store_bytes = prod(self.shape) * packed * (1 - streaming.fraction_done(store, self.shape))
-            zarr_store.check_store_output(store, self.inputs, round(copies * store_bytes))
-        if store != Path(output):
-            check_image_output(
-                output, self.inputs, self.shape, self.labels, packed, copies=copies, more=round(store_bytes)
-            )
+        in_store = bool(self._tile) or streaming.needs_store(output) or not self._fits(None)
+        self.check_disk(output, self.labels, packed, copies, in_store=in_store)
 
     def make(
         self, run: RunSettings, output: PathLike | None, execution: ExecutionOptions, progress: Progress
     ) -> tuple[Any, StoredSample]:
+        image, result = self._make(run, output, execution, progress)
+        if self.spec.fractions and not self.spec.natural:
+            for label, found, wanted in zip(self.labels, result.fractions, self.spec.fractions, strict=True):
+                if abs(found - wanted) > _FRACTION_TOLERANCE:
+                    note = "Label %s has a fraction of %.4f, and not %.4f. A larger sample comes nearer."
+                    log.warning(note, label, found, wanted)
+        return image, result
+
+    def _make(
+        self, run: RunSettings, output: PathLike | None, execution: ExecutionOptions, progress: Progress
+    ) -> tuple[Any, StoredSample]:
+        """Make the sample whole if it fits and nothing calls for tiles, and otherwise in tiles."""
         # What can be refused without a backend is refused before one is compiled.
         in_tiles = bool(self._tile) or execution.is_cluster
         if output is not None:
@@ -120,15 +124,15 @@ class HierarchyTask(SamplingTask):
                     raise
                 log.warning("The GPU's memory ran out, so the sample is made in tiles.")
         if output is not None:
-            return None, self._stream(run, output, execution, progress)
+            return None, self.stream(run, output, execution, progress)
         with execution.pool(run.backend) as pool:
-            image = streaming.gather(self.spec, self._choose_tile(run, pool), run, pool, progress)
-        return image, self._results.describe(None, run, label_counts(image, self.labels))
+            image = streaming.gather(self.spec, self.choose_tile(run, pool), run, pool, progress)
+        return image, self.results.describe(None, run, label_counts(image, self.labels))
 
     def make_lazily(self, run: RunSettings, execution: ExecutionOptions, progress: Progress) -> Any:
-        needed("dask.array", "a lazy sample")
+        import_extra("dask.array", "cluster", "a lazy sample")
         with execution.pool(run.backend) as pool:
-            self._choose_tile(run, pool)
+            self.choose_tile(run, pool)
             plan = plan_on(pool, self.spec, run, progress)
         work = plan, run._replace(threads=execution.threads or 1)
         return lazy_array(partial(pixels_in, work), self.shape, self.dtype, self._tile)
@@ -145,7 +149,7 @@ class HierarchyTask(SamplingTask):
                 spec, seed=run.seed, effort=run.effort, backend=backend, progress=progress, watch=watch
             )
             on_host = ((box, backend.download(band)) for box, band in bands)
-            image, result = self._results.write_bands(output, on_host, run)
+            image, result = self.results.write_bands(output, on_host, run)
             if run.backend == "cuda":
                 image = backend.upload(image)
         else:
@@ -163,56 +167,31 @@ class HierarchyTask(SamplingTask):
         """Return a whole sample's account, and write the sample if there is an output."""
         # An image that stays on the device is copied to the host only if something needs its fractions.
         pixels = as_image(image, "the sample") if output is not None or self.spec.fractions else None
-        result = self._results.describe(
+        result = self.results.describe(
             output, run, [] if pixels is None else label_counts(pixels, self.labels)
         )
         if output is not None:
-            self._results.write(output, pixels, result, run)
+            self.results.write(output, pixels, result, run)
         return result
 
-    def _stream(
-        self, run: RunSettings, output: PathLike, execution: ExecutionOptions, progress: Progress
-    ) -> StoredSample:
-        """Write the tiles that the output's store lacks, and then finish the store or convert it."""
-        store, settings, results = streaming.store_for(output), self.settings(run), self._results
-        journal, model = Journal(real_path(store)), self._model
-        if record := zarr_store.record_of(store):
-            check_settings(store, record.get("settings"), settings)
-        if record.get("finished"):
-            log.info("%s is whole already, with seed %d.", store, run.seed)
-            journal.remove()
-            return results.describe(output, run, record["counts"])
-        with execution.pool(run.backend) as pool:
-            tile = self._choose_tile(run, pool)
-            streaming.begin(store, self.shape, self.dtype, tile, settings)
-            with journal.locked():
-                counts = streaming.fill(journal, tile, self.spec, run, pool, progress)
-                result = results.describe(output, run, counts)
-                if store == Path(output):
-                    streaming.complete_levels(journal.store, self.shape, pool)
-                    noted = {"settings": settings, "counts": counts, "fields": results.fields(result, run)}
-                    inverted = (palette_of(model) or Palette()).inverted
-                    zarr_store.finish(
-                        store, self.shape, results.label_range(result), inverted, results.geometry, noted
-                    )
-                else:
-                    results.write(output, zarr_store.open_level(store), result, run)
-        if store == Path(output):
-            journal.remove()
-        else:
-            shutil.rmtree(store, ignore_errors=True)
-        return result
+    def fill_store(
+        self, journal: Journal, tile: Shape, run: RunSettings, pool: Pool, progress: Progress
+    ) -> list[int]:
+        return streaming.fill(journal, tile, self.spec, run, pool, progress)
 
-    def _choose_tile(self, run: RunSettings, pool: Pool) -> Shape:
+    def choose_tile(self, run: RunSettings, pool: Pool) -> Shape:
         """Return the tile's sides, once it is sure to fit. Only this machine's memory can be checked."""
         spec, runs_on = self.spec, counted(pool.slots, "worker")
-        tile = self._tile or fitting_tile(spec, run.effort, pool.remote_memory - SPARE_BYTES, pool.slots)
-        if pool.is_local:
+        bytes_of = partial(bytes_for, spec, effort=run.effort)
+        if not pool.is_local:
+            memory = pool.remote_memory - SPARE_BYTES
+            tile = self._tile or fitting_tile(self.shape, bytes_of, memory, pool.slots)
+        else:
             with self._open_backend(run) as backend:
                 on_gpu = backend.free_device_memory()
                 memory = min(on_gpu or free_memory(), free_memory() // pool.slots) - SPARE_BYTES
-                tile = self._tile or fitting_tile(spec, run.effort, memory, pool.slots)
-                need = bytes_for(spec, tile, run.effort) * (1 if on_gpu else pool.slots) + SPARE_BYTES
+                tile = self._tile or fitting_tile(self.shape, bytes_of, memory, pool.slots)
+                need = bytes_of(tile) * (1 if on_gpu else pool.slots) + SPARE_BYTES
                 coarse = working_bytes(spec, spec.replayed) + SPARE_BYTES
                 check_memory(f"{self._what}, even in tiles,", coarse, on_gpu)
                 check_memory(f"work on tiles of {shown_shape(tile)}", need, on_gpu, " or --tile")

@@ -4,10 +4,12 @@ import json
 import subprocess
 
 import bench
+import benchmark_plots
 import numpy as np
 import pytest
 from benchmarks.images import real_image
 from benchmarks.tools import fidelity, sequential, stokes
+from PIL import Image
 
 from tests.materials import ROOT, blobs
 
@@ -29,6 +31,14 @@ def test_a_part_that_lacks_its_image_says_how_to_make_it_and_the_others_run(work
     assert "Generated images take the place" in capsys.readouterr().out
     assert bench.run_part("fidelity", workdir / "absent", workdir, 1) is None
     assert "It is slice 200 of berea_400 (Mosser" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", benchmark_plots.PLOTS)
+def test_each_plot_shows_the_present_figures_of_its_table(name):
+    table = benchmark_plots.table_above((ROOT / "docs/benchmarks.md").read_text(encoding="utf-8"), name)
+    with Image.open(ROOT / "docs" / name) as picture:
+        drawn = json.loads(picture.info["Description"])
+    assert drawn == list(table), "Run: python scripts/benchmark_plots.py"
 
 
 def test_the_flow_judge_solves_a_square_duct():

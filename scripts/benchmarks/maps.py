@@ -57,9 +57,12 @@ def against_rules(images: Path, repeats: int) -> bool:
     """Restore three maps from five masks each, beside the nearest observation and the best Gaussian vote."""
     row("Mean of 5 masks", "restore", "Nearest", "Best vote", "Limit", header=True)
     passed = True
-    for name, floor in (("herten_10class", 0.80), ("strebelle", 0), ("sofc_3phase", 0)):
-        truth = tifffile.imread(real_image(images, name))
-        truth = truth[len(truth) // 2] if truth.ndim == 3 else truth
+    for name, side, floor in (
+        ("herten_10class", None, 0.80),
+        ("strebelle", None, 0),
+        ("sofc_3phase", 400, 0),
+    ):
+        truth = tifffile.imread(real_image(images, name))[:side, :side]
         found, nearest, *votes = np.mean([_accuracies(truth, seed) for seed in range(5)], axis=0)
         limit = max(floor, max(nearest, *votes) - 0.003)
         row(name, f"{found:.4f}", f"{nearest:.4f}", f"{max(votes):.4f}", f"at least {limit:.4f}")

@@ -6,6 +6,9 @@
 // An energy of 1 << FIELD_BITS halves a probability. It is this fine because thousands may be summed.
 constexpr int FIELD_BITS = 24;
 
+// Only a field with more facies than this has several chunks.
+constexpr int LARGEST_CHUNK = 8;
+
 // The facies are weighed CHUNK at a time, so that even 256 need only a GPU's registers. Each chunk takes the
 // choice over with a chance that is its fraction of the weight so far.
 template <int LANES>
@@ -18,32 +21,34 @@ struct Choice {
 };
 
 // Adds the rows that TERMS terms from `t` on select. Taking several saves passes over the energies.
-template <int TERMS, int CHUNK_SIZE, int LANES, class Cell>
-INLINE void add_terms(const Cell* cells, const Sites& sites, const FieldTables& field, i64 t, i64 first,
+template <int TERMS, int CHUNK_SIZE, int LANES, class Sites, class Cell>
+INLINE void add_terms(const Cell* cells, const Sites& batch, const FieldTables& field, i64 t, i64 first,
                       i64 (&energy)[LANES][CHUNK_SIZE]) {
-  const i64 width = field.chunks * CHUNK_SIZE;
+  const Neighbours neighbours = neighbours_of(field.neighbours, batch.residue);
+  const i64 width = CHUNK_SIZE < LARGEST_CHUNK ? CHUNK_SIZE : field.chunks * CHUNK_SIZE;
   u16 codes[TERMS][LANES];
   const i64* tables[TERMS];
-  UNROLL for (int k = 0; k < TERMS; k++) {
+  UNROLL_ON_GPU for (int k = 0; k < TERMS; k++) {
     const Term& term = as<Term>(field.terms)[t + k];
-    read_codes(cells, sites, as<Neighbour>(field.neighbours), term, codes[k]);
+    read_codes(cells, batch, 0, neighbours, term, codes[k]);
     tables[k] = field.tables + term.first_row * width + first;
   }
-  for (int lane = 0; lane < LANES && lane < sites.count; lane++) {
-    STAY_SCALAR;
+  batch.for_each_site([&](i64 site) INLINE_LAMBDA {
     i64 sums[CHUNK_SIZE];
-    UNROLL for (int s = 0; s < CHUNK_SIZE; s++) sums[s] = energy[lane][s];
+    UNROLL for (int s = 0; s < CHUNK_SIZE; s++) sums[s] = energy[site][s];
     UNROLL for (int k = 0; k < TERMS; k++) {
-      const i64* const row = tables[k] + codes[k][lane] * width;
+      const i64* const row = tables[k] + codes[k][site] * width;
       UNROLL for (int s = 0; s < CHUNK_SIZE; s++) sums[s] += row[s];
     }
-    UNROLL for (int s = 0; s < CHUNK_SIZE; s++) energy[lane][s] = sums[s];
-  }
+    UNROLL for (int s = 0; s < CHUNK_SIZE; s++) energy[site][s] = sums[s];
+  });
 }
 
-template <int CHUNK_SIZE, int LANES, class Cell>
-INLINE void weigh_chunk(const Cell* cells, const Sites& sites, const FieldTables& field, i64 chunk,
+// Weighs one chunk of facies for a batch of one group. Here LANES counts all its sites.
+template <int CHUNK_SIZE, int LANES, class Sites, class Cell>
+INLINE void weigh_chunk(const Cell* cells, const Sites& batch, const FieldTables& field, i64 chunk,
                         const u32 (&random)[LANES], Choice<LANES>& choice) {
+  static_assert(LANES == Sites::SITES && Sites::GROUP * ::LANES >= LANES);
   const i64 first = chunk * CHUNK_SIZE;
   i64 energy[LANES][CHUNK_SIZE], external[CHUNK_SIZE], t = 0;
   UNROLL for (int s = 0; s < CHUNK_SIZE; s++) external[s] = field.external[first + s];
@@ -51,8 +56,8 @@ INLINE void weigh_chunk(const Cell* cells, const Sites& sites, const FieldTables
     STAY_SCALAR;
     UNROLL for (int s = 0; s < CHUNK_SIZE; s++) energy[lane][s] = external[s];
   }
-  for (; LANES > 1 && t + 3 <= field.term_count; t += 3) add_terms<3>(cells, sites, field, t, first, energy);
-  for (; t < field.term_count; t++) add_terms<1>(cells, sites, field, t, first, energy);
+  for (; LANES > 1 && t + 3 <= field.term_count; t += 3) add_terms<3>(cells, batch, field, t, first, energy);
+  for (; t < field.term_count; t++) add_terms<1>(cells, batch, field, t, first, energy);
 
   i64 by_facies[CHUNK_SIZE][LANES], floor[LANES];
   EACH_LANE {

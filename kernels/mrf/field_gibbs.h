@@ -15,19 +15,22 @@ INLINE void run(const Arguments& args, i64 item) {
   Cell* const cells = as<Cell>(args.cells);
   u32 words[4][LANES] = {};
   if (field.chunks == 1) words_of_lanes(stream, colour.first_item + item, 0, words);
-  const auto update = [&](auto, const Sites& sites, int slot) INLINE_LAMBDA {
-    Choice<LANES> choice;
+  const auto update = [&](const BatchOf<SEGMENTS_PER_ITEM>& batch, int slot) INLINE_LAMBDA {
+    constexpr int SITES = BatchOf<SEGMENTS_PER_ITEM>::SITES;
+    Choice<SITES> choice;
     for (i64 chunk = 0; chunk < field.chunks; chunk++) {
       if (field.chunks > 1) words_of_lanes(stream, colour.first_item + item, u32(chunk), words);
-      u32 random[LANES];
-      word_of_lanes(words, slot, random);
-      weigh_chunk<CHUNK>(cells, sites, field, chunk, random, choice);
+      u32 random[SITES];
+      for (int k = 0; k < SITES / LANES; k++) {
+        EACH_LANE random[k * LANES + lane] = word_of_lane(words, slot + k, lane);
+      }
+      weigh_chunk<CHUNK>(cells, batch, field, chunk, random, choice);
     }
-    Cell state[LANES];
-    EACH_LANE state[lane] = Cell(choice.facies[lane]);
-    store_unless_fixed(cells, fixed, layout, sites, state);
+    Cell state[SITES];
+    for (int site = 0; site < SITES; site++) state[site] = Cell(choice.facies[site]);
+    store_unless_fixed(cells, fixed, layout, batch, state);
   };
-  for_each_segment<SEGMENTS_PER_ITEM, false>(layout, colour, item, update);
+  for_each_batch<SEGMENTS_PER_ITEM>(layout, colour, item, update);
 }
 
 INLINE i64 items_per_task(const Arguments&) { return 8 * LANES; }

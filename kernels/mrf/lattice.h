@@ -24,44 +24,89 @@ INLINE i64 row_of(const Layout& layout, i64 z, i64 y) {
   return layout.origin + z * layout.stride[0] + y * layout.stride[1];
 }
 
-// Holds the sites of one row from (z, y, x) on, which are cells[at] and those after it.
-struct Sites {
-  i64 z, y, x, at, residue;
-  int count;
+// Holds `count` sites of one row from (z, y, x) on, which are cells[at] and those after it.
+// `first` is their place in the arrays of their batch.
+struct Stretch {
+  i64 z, y, x, at;
+  int first, count;
 };
 
 // A colour's rows are cut into segments, and an item is one place in each of several segments.
 // So a warp of the GPU, like the lanes of the CPU, always works on one segment.
 constexpr int SEGMENT = 32;
-static_assert(SEGMENT % LANES == 0);
+static_assert(LANES == SEGMENT || LANES == 1);
 
-template <int N>
-struct Segments {
-  static constexpr int count = N;
+// A batch is the sites that are drawn together: WIDTH from each of up to SEGMENTS segments, of one row or
+// of several. Segment k starts at cells[at[k]]. Its neighbours are read in groups of GROUP segments, which
+// share the cost of the loop over them, so the last segment is repeated to fill its group.
+template <int SEGMENTS, int WIDTH = LANES>
+struct Batch {
+  static constexpr int SITES = SEGMENTS * WIDTH, GROUP = SEGMENTS < 4 ? SEGMENTS : 4;
+  Stretch stretches[SEGMENTS];
+  int stretch_count, segments;
+  i64 residue, at[SEGMENTS];
+
+  template <class Visit>
+  INLINE void for_each_stretch(const Visit& visit) const {
+    for (int k = 0; k < (SEGMENTS > 1 ? stretch_count : 1); k++) visit(stretches[k]);
+  }
+
+  // Calls visit(k) with the first segment of each group.
+  template <class Visit>
+  INLINE void for_each_group(const Visit& visit) const {
+    for (int k = 0; k < (SEGMENTS > GROUP ? segments : 1); k += GROUP) visit(k);
+  }
+
+  // Calls visit(place) for each site, and not for the spare lanes after the end of a row.
+  template <class Visit>
+  INLINE void for_each_site(const Visit& visit) const {
+    if constexpr (SITES == 1) {
+      visit(0);
+    } else {
+      for_each_stretch([&](const Stretch& sites) INLINE_LAMBDA {
+        for (i64 site = sites.first, end = site + sites.count; site < end; site++) {
+          STAY_SCALAR;
+          visit(site);
+        }
+      });
+    }
+  }
 };
 
-// Calls visit(Segments<N>(), sites, slot) for the segments of `item` and the LANES - 1 items after it.
-// With JOIN, the CPU takes four whole segments of a row at once where it can, to spread a visit's cost.
-template <int SEGMENTS_PER_ITEM, bool JOIN, class Visit>
-INLINE void for_each_segment(const Layout& layout, const Colour& colour, i64 item, const Visit& visit) {
-  constexpr int JOINED = JOIN && LANES == SEGMENT ? 4 : 1;
+// A CPU takes all the segments of an item as one batch. A GPU's registers hold one at a time.
+template <int SEGMENTS_PER_ITEM>
+using BatchOf = Batch<LANES == 1 ? 1 : SEGMENTS_PER_ITEM>;
+
+// Calls visit(batch, slot) for the sites of `item` and the LANES - 1 items after it. `slot` counts the item's
+// segments before the batch.
+template <int SEGMENTS_PER_ITEM, class Visit>
+INLINE void for_each_batch(const Layout& layout, const Colour& colour, i64 item, const Visit& visit) {
+  constexpr int SEGMENTS = BatchOf<SEGMENTS_PER_ITEM>::SITES / LANES;
   const i64 per_row = (colour.count[2] + SEGMENT - 1) / SEGMENT, first = item / SEGMENT * SEGMENTS_PER_ITEM;
-  const i64 column = column_of(layout, colour.start[2]), residue = colour.start[2] % layout.period;
+  const i64 column = column_of(layout, colour.start[2]);
   i64 segment = first % per_row, row = first / per_row % colour.count[1];
   i64 slab = first / per_row / colour.count[1];
-  for (int slot = 0; slot < SEGMENTS_PER_ITEM && slab < colour.count[0]; slot++) {
-    const i64 z = colour.start[0] + slab * colour.step[0], y = colour.start[1] + row * colour.step[1];
-    const i64 site = segment * SEGMENT + item % SEGMENT, left = colour.count[2] - site;
-    const i64 x = colour.start[2] + site * layout.period, at = row_of(layout, z, y) + column + site;
-    if (JOINED > 1 && slot + JOINED <= SEGMENTS_PER_ITEM && left >= JOINED * SEGMENT) {
-      visit(Segments<JOINED>(), Sites{z, y, x, at, residue, JOINED * SEGMENT}, slot);
-      slot += JOINED - 1, segment += JOINED - 1;
-    } else if (left > 0) {
-      visit(Segments<1>(), Sites{z, y, x, at, residue, int(smaller<i64>(LANES, left))}, slot);
-    }
-    if (++segment < per_row) continue;
-    segment = 0;
-    if (++row == colour.count[1]) row = 0, slab++;
+  BatchOf<SEGMENTS_PER_ITEM> batch;
+  batch.residue = colour.start[2] % layout.period;
+  NO_UNROLL for (int slot = 0; slot < SEGMENTS_PER_ITEM && slab < colour.count[0]; slot += SEGMENTS) {
+    int stretches = 0, filled = 0;
+    do {
+      const i64 z = colour.start[0] + slab * colour.step[0], y = colour.start[1] + row * colour.step[1];
+      const i64 site = segment * SEGMENT + item % SEGMENT, at = row_of(layout, z, y) + column + site;
+      const int taken = SEGMENTS > 1 ? int(smaller<i64>(SEGMENTS - filled, per_row - segment)) : 1;
+      const int count = int(smaller<i64>(taken * LANES, colour.count[2] - site));
+      batch.stretches[stretches++] = {z, y, colour.start[2] + site * layout.period, at, filled * LANES, count};
+      for (int k = 0; k < taken; k++) {
+        STAY_SCALAR;
+        batch.at[filled++] = at + k * SEGMENT;
+      }
+      if ((segment += taken) < per_row) continue;
+      segment = 0;
+      if (++row == colour.count[1]) row = 0, slab++;
+    } while (filled < SEGMENTS && slab < colour.count[0]);
+    batch.stretch_count = stretches, batch.segments = filled;
+    for (; filled % batch.GROUP; filled++) batch.at[filled] = batch.at[filled - 1];
+    if (batch.stretches[0].count > 0) visit(batch, slot);
   }
 }
 
@@ -71,55 +116,57 @@ INLINE i64 repeat_of(const Layout& layout, int axis, i64 coordinate) {
   return coordinate < layout.size[axis] - layout.repeated[axis] ? 0 : -layout.size[axis];
 }
 
-template <int LANES, class Cell>
-INLINE void store_in_row(Cell* cells, const Layout& layout, const Sites& sites, const Cell (&state)[LANES]) {
-  Cell* const first = cells + sites.at;
-  if (sites.count == LANES) {
-    EACH_LANE first[lane] = state[lane];
+template <int SITES, class Cell>
+INLINE void store_in_row(Cell* cells, const Layout& layout, const Stretch& sites, const Cell (&state)[SITES]) {
+  const int count = SITES > 1 ? sites.count : 1;
+  const Cell* const from = SITES > 1 ? state + sites.first : state;
+  Cell* const to = cells + sites.at;
+  if (SITES > 1 && sizeof(Cell) == 1 && count >= LANES) {
+    // The last vector may overlap the one before it, since the cells after the stretch are not ours.
+    for (int site = 0; site < count - LANES; site += LANES) *(Bytes*)(to + site) = *(const Bytes*)(from + site);
+    *(Bytes*)(to + count - LANES) = *(const Bytes*)(from + count - LANES);
   } else {
-    EACH_LANE if (lane < sites.count) first[lane] = state[lane];
+    for (int site = 0; site < count; site++) {
+      STAY_SCALAR;
+      to[site] = from[site];
+    }
   }
   // Only the sites at either end can have a copy.
   Cell* const row = cells + row_of(layout, sites.z, sites.y);
-  const auto copies = [&](int lane) INLINE_LAMBDA {
-    const i64 x = sites.x + lane * layout.period, repeat = repeat_of(layout, 2, x);
-    if (repeat) row[column_of(layout, x + repeat)] = state[LANES > 1 ? lane : 0];
+  const auto copies = [&](int site) INLINE_LAMBDA {
+    const i64 x = sites.x + site * layout.period, repeat = repeat_of(layout, 2, x);
+    if (repeat) row[column_of(layout, x + repeat)] = from[SITES > 1 ? site : 0];
     return repeat != 0;
   };
-  int lane = 0;
-  while (lane < sites.count && copies(lane)) lane++;
-  for (int other = sites.count - 1; LANES > 1 && other > lane && copies(other);) other--;
+  int site = 0;
+  while (site < count && copies(site)) site++;
+  for (int other = count - 1; other > site && copies(other);) other--;
 }
 
 // Writes the sites, and their copies in the margin.
-template <int LANES, class Cell>
-INLINE void store(Cell* cells, const Layout& layout, const Sites& sites, const Cell (&state)[LANES]) {
-  // Nearly all sites are far from every margin.
-  const i64 last = sites.x + (LANES - 1) * layout.period;
-  if (LANES > 1 && sites.count == LANES && !repeat_of(layout, 0, sites.z) && !repeat_of(layout, 1, sites.y) &&
-      sites.x >= layout.repeated[2] && last < layout.size[2] - layout.repeated[2]) {
-    Cell* __restrict__ const first = cells + sites.at;
-    EACH_LANE first[lane] = state[lane];
-    return;
-  }
-  const i64 slab = repeat_of(layout, 0, sites.z) * layout.stride[0];
-  const i64 row = repeat_of(layout, 1, sites.y) * layout.stride[1];
-  for (int copy = 0; copy < (slab ? 4 : row ? 2 : 1); copy += row ? 1 : 2) {
-    store_in_row(cells + (copy & 1) * row + (copy >> 1) * slab, layout, sites, state);
-  }
+template <int SEGMENTS, int WIDTH, class Cell>
+INLINE void store(Cell* cells, const Layout& layout, const Batch<SEGMENTS, WIDTH>& batch,
+                  const Cell (&state)[SEGMENTS * WIDTH]) {
+  batch.for_each_stretch([&](const Stretch& sites) INLINE_LAMBDA {
+    const i64 slab = repeat_of(layout, 0, sites.z) * layout.stride[0];
+    const i64 row = repeat_of(layout, 1, sites.y) * layout.stride[1];
+    NO_UNROLL for (int copy = 0; copy < (slab ? 4 : row ? 2 : 1); copy += row ? 1 : 2) {
+      store_in_row(cells + (copy & 1) * row + (copy >> 1) * slab, layout, sites, state);
+    }
+  });
 }
 
 // Does what `store` does, but sites that are marked in `fixed` keep their facies.
-template <int LANES, class Cell>
-INLINE void store_unless_fixed(Cell* cells, const u8* fixed, const Layout& layout, const Sites& sites,
-                               Cell (&state)[LANES]) {
-  if (fixed) {
+template <int SEGMENTS, class Cell>
+INLINE void store_unless_fixed(Cell* cells, const u8* fixed, const Layout& layout, const Batch<SEGMENTS>& batch,
+                               Cell (&state)[SEGMENTS * LANES]) {
+  NO_UNROLL for (int k = 0; fixed && k < (SEGMENTS > 1 ? batch.segments : 1); k++) {
     EACH_LANE {
-      const Cell kept = cells[sites.at + lane];
-      state[lane] = fixed[sites.at + lane] ? kept : state[lane];
+      const Cell kept = cells[batch.at[k] + lane], drawn = state[k * LANES + lane];
+      state[k * LANES + lane] = fixed[batch.at[k] + lane] ? kept : drawn;
     }
   }
-  store(cells, layout, sites, state);
+  store(cells, layout, batch, state);
 }
 
 // A Stream selects one sweep's random numbers.
@@ -142,12 +189,12 @@ INLINE void words_of_lanes(const Stream& stream, i64 item, u32 draw, u32 (&words
   philox_lanes(counter_of(stream, item, draw), stream.seed, words);
 }
 
-// Copies words[k], without the variable index that would move a GPU's registers to memory.
-INLINE void word_of_lanes(const u32 (&words)[4][LANES], int k, u32 (&word)[LANES]) {
+// Returns word k of a lane, without the variable index that would move a GPU's registers to memory.
+INLINE u32 word_of_lane(const u32 (&words)[4][LANES], int k, int lane) {
   if constexpr (LANES > 1) {
-    EACH_LANE word[lane] = words[k][lane];
+    return words[k][lane];
   } else {
     const u64 low = u64(words[1][0]) << 32 | words[0][0], high = u64(words[3][0]) << 32 | words[2][0];
-    word[0] = u32((k & 2 ? high : low) >> (k & 1) * 32);
+    return u32((k & 2 ? high : low) >> (k & 1) * 32);
   }
 }

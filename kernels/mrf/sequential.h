@@ -5,10 +5,11 @@
 
 enum PathKind : u32 { IN_ORDER, LISTED, SHUFFLED };
 
-INLINE Sites site_at(const Layout& layout, i64 cell) {
+INLINE Batch<1, 1> site_at(const Layout& layout, i64 cell) {
   const i64 x = cell % layout.size[2], y = cell / layout.size[2] % layout.size[1];
   const i64 z = cell / layout.size[2] / layout.size[1];
-  return {z, y, x, row_of(layout, z, y) + layout.lead + x, 0, 1};  // The period is 1.
+  const i64 at = row_of(layout, z, y) + layout.lead + x;  // The period is 1.
+  return {{{z, y, x, at, 0, 1}}, 1, 1, 0, {at}};
 }
 
 // `seen` holds what a new cell may see, and `empty` elsewhere. `drawn` is the result, with no margin.
@@ -32,7 +33,7 @@ INLINE void run(const Arguments& args, i64) {
       store(seen, layout, site_at(layout, path.kind == IN_ORDER ? old : path.cells[old]), state);
     }
     const i64 cell = path.kind == IN_ORDER ? step : path.cells[step];
-    const Sites site = site_at(layout, cell);
+    const Batch<1, 1> site = site_at(layout, cell);
     Choice<1> choice;
     for (i64 chunk = 0; chunk < field.chunks; chunk++) {
       if (chunk) words = words_of(stream, step, u32(chunk));

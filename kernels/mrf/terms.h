@@ -2,57 +2,60 @@
 #pragma once
 #include "mrf/lattice.h"
 
-// A neighbour adds `weight` times its facies to the code or, if it has a `wanted` facies, 1 for any other.
-// `run` counts it and those after it whose facies can be summed in a byte before they are weighted.
-// Offsets depend on the plane that a site lies in, so each plane has its own list, of `listed` neighbours.
-struct Neighbour {
-  i64 offset, run, weight, wanted, listed;
+// Neighbour n adds `weight[n]` times its facies to the code or, if it has a `wanted` facies, 1 for any other.
+// `run[n]` counts it and those after it whose facies can be summed in a byte before they are weighted.
+struct Neighbours {
+  const i64 *run, *weight, *wanted, *offset;
 };
+
+// The table's first row gives the length of its rows. Offsets depend on the plane that a site lies in, so
+// each plane has a row of them.
+INLINE Neighbours neighbours_of(const i64* table, i64 residue) {
+  const i64 length = table[0];
+  return {table + length, table + 2 * length, table + 3 * length, table + (4 + residue) * length};
+}
 
 // Codes above `last_code` share its row.
 struct Term {
   i64 begin, end, first_row, last_code;
 };
 
-INLINE const Neighbour* neighbours_of(const Sites& sites, const Neighbour* lists) {
-  return lists + sites.residue * lists->listed;
+// Sums the facies of neighbours `begin` to `end`, for the segments that start at cells[at[k]].
+template <int GROUP, class Cell>
+INLINE void sum_neighbours(const Cell* cells, const i64* at, const i64* offsets, i64 begin, i64 end,
+                           Bytes (&sums)[GROUP]) {
+  const Cell* own[GROUP];
+  UNROLL for (int k = 0; k < GROUP; k++) own[k] = cells + at[k], sums[k] = Bytes{};
+  do {
+    UNROLL for (int k = 0; k < GROUP; k++) sums[k] += *(const Bytes*)(own[k] + offsets[begin]);
+  } while (++begin < end);
 }
 
-// Sums the facies of the neighbours from `n` on that make one run, and moves `n` past them.
-template <int SITES, class Cell>
-INLINE void sum_run(const Cell* own, const Neighbour* neighbours, i64& n, i64 end, Cell (&sums)[SITES]) {
-  end = smaller(n + neighbours[n].run, end);
-  if constexpr (sizeof(Cell) == 1 && SITES % LANES == 0) {
-    Bytes totals[SITES / LANES] = {};
-    do {
-      const Bytes* const cell = (const Bytes*)(own + neighbours[n].offset);
-      UNROLL for (int k = 0; k < SITES / LANES; k++) totals[k] += cell[k];
-    } while (++n < end);
-    UNROLL for (int k = 0; k < SITES / LANES; k++) ((Bytes*)sums)[k] = totals[k];
-  } else {
-    for (int site = 0; site < SITES; site++) sums[site] = 0;
-    for (; n < end; n++) {
-      for (int site = 0; site < SITES; site++) sums[site] += own[neighbours[n].offset + site];
-    }
-  }
-}
-
-template <int LANES, class Cell, class Code>
-INLINE void read_codes(const Cell* cells, const Sites& sites, const Neighbour* lists, const Term& term,
-                       Code (&code)[LANES]) {
-  const Neighbour* const neighbours = neighbours_of(sites, lists);
-  EACH_LANE code[lane] = 0;
-  for (i64 n = term.begin; n < term.end;) {
-    const Neighbour& first = neighbours[n];
-    Cell sums[LANES];
-    sum_run(cells + sites.at, neighbours, n, term.end, sums);
-    if (first.wanted < 0) {
-      const Code weight = Code(first.weight);
-      EACH_LANE code[lane] += Code(weight * sums[lane]);
+// Finds a term's code for each site of the group of segments from `first` on.
+template <int SEGMENTS, int WIDTH, class Cell>
+INLINE void read_codes(const Cell* cells, const Batch<SEGMENTS, WIDTH>& batch, int first,
+                       const Neighbours& neighbours, const Term& term, u16* __restrict__ code) {
+  constexpr int GROUP = Batch<SEGMENTS, WIDTH>::GROUP, SITES = GROUP * WIDTH;
+  const i64* const at = batch.at + first;
+  u16 total[SITES] = {};
+  for (i64 n = term.begin, end; n < term.end; n = end) {
+    end = smaller(n + neighbours.run[n], term.end);
+    Cell sums[SITES] = {};
+    if constexpr (sizeof(Cell) == 1 && WIDTH > 1) {
+      sum_neighbours(cells, at, neighbours.offset, n, end, *(Bytes(*)[GROUP])sums);
     } else {
-      const Cell wanted = Cell(first.wanted);
-      EACH_LANE code[lane] += sums[lane] != wanted;
+      for (i64 m = n; m < end; m++) UNROLL for (int k = 0; k < GROUP; k++) {
+        const Cell* const neighbour = cells + at[k] + neighbours.offset[m];
+        for (int lane = 0; lane < WIDTH; lane++) sums[k * WIDTH + lane] += neighbour[lane];
+      }
+    }
+    if (neighbours.wanted[n] < 0) {
+      const u16 weight = u16(neighbours.weight[n]);
+      for (int site = 0; site < SITES; site++) total[site] += u16(weight * sums[site]);
+    } else {
+      const Cell wanted = Cell(neighbours.wanted[n]);
+      for (int site = 0; site < SITES; site++) total[site] += sums[site] != wanted;
     }
   }
-  EACH_LANE code[lane] = smaller(code[lane], Code(term.last_code));
+  for (int site = 0; site < SITES; site++) code[site] = smaller(total[site], u16(term.last_code));
 }

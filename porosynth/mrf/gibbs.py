@@ -11,25 +11,30 @@ from porosynth.backends.base import Backend
 from porosynth.backends.kernel import Variant
 from porosynth.mrf.field import Floats
 from porosynth.mrf.kernels.facies import CellFormat
-from porosynth.mrf.kernels.gibbs import SEGMENTS_PER_ITEM, ThresholdTables, census, field_gibbs, folded_gibbs
+from porosynth.mrf.kernels.gibbs import (
+    FEW_ROWS,
+    SEGMENTS_PER_ITEM,
+    ThresholdTables,
+    census,
+    field_gibbs,
+    folded_gibbs,
+)
 from porosynth.mrf.kernels.lattice import Ints, items_of, words_of
 from porosynth.mrf.lattice import Lattice
 from porosynth.mrf.observed import HardData
 from porosynth.mrf.sequential import cell_format, field_tables
-from porosynth.mrf.tables import Energies, thresholds
+from porosynth.mrf.tables import Energies, thresholds, tops_of
 from porosynth.mrf.terms import Terms, independent_cells
 
 # No site makes this many draws, so the order of the colours has random numbers of its own.
 _ORDER_DRAW = 0xFFFF
 _ORDERS_AT_ONCE = 32
 
-_FEW_ROWS = 16
-
 
 def update_kernel(lattice: Lattice, terms: Terms) -> Variant:
     """Return the kernel that updates one colour of a field with these terms."""
     if terms.folded:
-        return folded_gibbs.variant(CellFormat(code_bytes=1 if len(terms.table) <= _FEW_ROWS else 2))
+        return folded_gibbs.variant(CellFormat(code_bytes=1 if len(terms.table) <= FEW_ROWS else 2))
     return field_gibbs.variant(cell_format(lattice))
 
 
@@ -85,6 +90,9 @@ class Chain:
         ).tolist()
         self._neighbours = self._backend.upload(self.lattice.neighbours(terms.neighbours))
         self._device_terms = self._backend.upload(terms.terms)
+        self._places = self._backend.upload(
+            np.stack([terms.places & 255, terms.places >> 8], 1).astype(np.uint8)
+        )
         self._energies: Energies | None = None
         self._conditions: tuple[float, bytes] | None = None
 
@@ -148,9 +156,13 @@ class Chain:
         sites = (self._cells, self._fixed, self._any_fixed, self._layout, self._device_colours, 0)
         stream = (self._seed, self._realization, 0)
         if terms.folded:
-            arrays = thresholds(terms, temperature, bias)
+            whole = thresholds(terms, temperature, bias)
             tables = ThresholdTables(
-                backend.upload(arrays["thresholds"]), backend.upload(arrays["tops"]), len(bias) - 1
+                backend.upload(whole),
+                backend.upload(tops_of(whole)),
+                len(bias) - 1,
+                self._places,
+                len(terms.places),
             )
             folded = folded_gibbs.variant(self._variant.constants)
             return backend.launcher(folded, *sites, *stream, self._neighbours, self._device_terms, tables)

@@ -55,9 +55,9 @@ class Lattice:
         return _as_table(colours_for(self._size, [1, 1, self.layout.period], [0, 0, 0]))
 
     def neighbours(self, listed: NDArray[np.int64]) -> NDArray[np.int64]:
-        """Convert rows of (z, y, x, weight, wanted) to the kernels' lists of ``Neighbour``, one a plane."""
+        """Convert rows of (z, y, x, weight, wanted) to the table that ``kernels/mrf/terms.h`` reads."""
         if not len(listed):
-            return np.zeros((self.layout.period, 1, 5), np.int64)
+            return np.zeros((4 + self.layout.period, 1), np.int64)
         (z, y, x), (weights, wanted) = listed[:, self._axes].T, listed[:, 3:].T
         planes, numbers = np.arange(self.layout.period)[:, None], np.arange(len(listed))
         offsets = self.layout.place_of(z, y, planes + x) - self.layout.place_of(0, 0, planes)
@@ -65,7 +65,7 @@ class Lattice:
         ends = np.append(1 + np.flatnonzero(breaks), len(listed))
         runs = ends[np.searchsorted(ends, numbers, side="right")] - numbers
         runs = np.minimum(runs, max(1, 255 // max(1, self.states - 1)))
-        return np.stack(np.broadcast_arrays(offsets, runs, weights, wanted, np.int64(len(listed))), axis=-1)
+        return np.vstack([np.full(len(listed), len(listed)), runs, weights, wanted, offsets])
 
     def spread(self, grid: NDArray[Any], dtype: np.dtype[Any] | None = None) -> NDArray[np.uint8]:
         """Return the bytes of a grid in this layout, with its margin filled in."""

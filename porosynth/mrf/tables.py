@@ -5,14 +5,13 @@ excludes its facies.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.mrf.field import Floats
 from porosynth.mrf.kernels.facies import FIELD_BITS
-from porosynth.mrf.kernels.gibbs import LOW_BITS
+from porosynth.mrf.kernels.gibbs import FEW_ROWS, LOW_BITS
 from porosynth.mrf.terms import Terms
 
 # These are log2 energies: adding 1 halves a probability. A site's energy stays below the first, so that
@@ -31,21 +30,27 @@ def chunks_and_headroom(facies: int) -> dict[str, int]:
     return {"chunks": -(-facies // chunk_size(facies)), "headroom": max(0, (facies - 1).bit_length() - 1)}
 
 
-def thresholds(terms: Terms, temperature: float, bias: Floats) -> dict[str, NDArray[Any]]:
+def thresholds(terms: Terms, temperature: float, bias: Floats) -> NDArray[np.uint32]:
     """Return the cumulative probabilities that ``kernels/mrf/folded_gibbs.h`` draws from.
 
-    ``thresholds[s, row]`` is the probability of facies s or a lower one, times 2**31. ``tops`` holds the
-    leading bits of each, which decide most draws.
+    Entry ``[row, s]`` is the probability of facies s or a lower one, times 2**31. The last facies has none.
     """
     potentials = np.where(np.isfinite(bias), terms.table + terms.external, -np.inf).T
     with np.errstate(over="ignore"):
         exponents = (potentials - potentials.max(axis=0)) / temperature + bias[:, None]
     cumulative = np.exp(exponents - exponents.max(axis=0)).cumsum(axis=0)
-    scaled = np.rint(cumulative / cumulative[-1] * 2**31).astype(np.uint32, order="C")
-    # The kernel may read 16 entries from the start of any facies' row.
-    tops = np.zeros((len(scaled) + -(-16 // scaled.shape[1]), scaled.shape[1]), np.uint8)
-    tops[: len(scaled)] = np.minimum(scaled >> LOW_BITS, 255)
-    return {"thresholds": scaled, "tops": tops}
+    return np.asarray(np.rint(cumulative[:-1] / cumulative[-1] * 2**31).T, np.uint32, order="C")
+
+
+def tops_of(thresholds: NDArray[np.uint32]) -> NDArray[np.uint8]:
+    """Return the thresholds' leading 8 bits, which decide most draws, in the order that the kernel reads.
+
+    That is (facies, row) for a table of few rows, and otherwise (four facies, row, facies of the four).
+    """
+    rows, width = thresholds.shape
+    tops = np.zeros((max(rows, FEW_ROWS), width + -width % 4), np.uint8)
+    tops[:rows, :width] = np.minimum(thresholds >> LOW_BITS, 255)
+    return tops.T if rows <= FEW_ROWS else tops.reshape(rows, -(-width // 4), 4).swapaxes(0, 1)
 
 
 class Energies:

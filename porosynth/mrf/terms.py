@@ -7,7 +7,8 @@ and has a faster kernel.
 
 from collections.abc import Iterator
 from functools import reduce
-from math import prod
+from itertools import combinations_with_replacement
+from math import comb, prod
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 
 from porosynth.mrf.factors import CliqueFactors, Factors, all_lags, check_entries
 from porosynth.mrf.field import Floats
+from porosynth.mrf.kernels.gibbs import FEW_ROWS
 from porosynth.mrf.neighbourhood import Lags
 
 Lag: TypeAlias = tuple[int, ...]
@@ -33,12 +35,16 @@ class Terms(NamedTuple):
     A row of `neighbours` is (z, y, x, weight, wanted). The neighbour adds its state times its weight to the
     code or, if wanted is not −1, adds 1 unless it holds that state. A row of `terms` is (first neighbour, end
     of its neighbours, first row of `table`, last code). `table` has a column for each facies.
+
+    A term from `fold_by_counts` has `places`, and makes its code in another way: state s adds
+    ``places[s, n]`` if n neighbours hold s or a lower state.
     """
 
     neighbours: NDArray[np.int64]
     terms: NDArray[np.int64]
     table: Floats
     external: Floats
+    places: NDArray[np.int64] = np.zeros((0, FEW_ROWS), np.int64)
 
     @property
     def lags(self) -> Lags:
@@ -92,6 +98,31 @@ def pack(factors: Factors, states: int) -> Terms:
         return independent_cells(factors.external)
     table = np.concatenate([reduce(_outer_sum, parts) for parts in tables])
     return Terms(np.array(neighbours, np.int64), np.array(terms, np.int64), table, factors.external)
+
+
+def fold_by_counts(factors: Factors, states: int) -> Terms | None:
+    """Return one term for a field whose neighbours all share a matrix, or None if it does not fit in one.
+
+    The order of such neighbours does not matter, so the table needs a row only for each way to share them
+    out among the states. Six neighbours of eight facies have 1,716 such ways, and 262,144 configurations.
+    """
+    facies, count = len(factors.external), len(factors.lags)
+    if factors.rules or len(set(factors.kinds.tolist())) != 1 or count >= FEW_ROWS:
+        return None
+    rows = comb(count + states - 1, count)
+    if facies > _MAX_FOLDED_FACIES or not FEW_ROWS < rows <= _FOLDED_SIZE // facies:
+        return None
+    # The numbers of neighbours up to each state never fall. The combinatorial number system ranks such lists.
+    places = np.zeros((states - 1, FEW_ROWS), np.int64)
+    places[:, : count + 1] = [[comb(n + s, s + 1) for n in range(count + 1)] for s in range(states - 1)]
+    up_to = np.array(list(combinations_with_replacement(range(count + 1), states - 1)))
+    holding = np.diff(up_to, axis=1, prepend=0, append=count)[:, :facies]
+    table = np.empty((rows, facies))
+    table[places[np.arange(states - 1), up_to].sum(axis=1)] = (
+        holding[:, None] * factors.matrices[factors.kinds[0]]
+    ).sum(axis=2)
+    neighbours = np.column_stack([factors.lags, np.zeros(count, np.int64), np.full(count, -1)])
+    return Terms(neighbours, np.array([[0, count, 0, rows - 1]], np.int64), table, factors.external, places)
 
 
 def _fits(states: int, cells: int, rows: int) -> bool:

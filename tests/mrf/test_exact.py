@@ -52,6 +52,7 @@ CASES = {
     "potts in a box wider than the grid": (*potts_case(0.05, 2, lags_in(0, 2, 2), Box(2)), (1, 2, 3), {}),
     "potts in 3D, free": (*potts_case(0.5, 2, NEAREST, Sphere(1)), (2, 2, 2), {"periodic": False}),
     "potts with many facies": (*potts_case(1.0, 19, NEAREST, Sphere(1)), (1, 1, 2), {}),
+    "potts by counts, free": (*potts_case(0.4, 4, lags_in(0, 1, 1), Box(1)), (1, 2, 2), {"periodic": False}),
     "generalized potts": (*generalized_case(), (1, 3, 3), {}),
     "two-particle": (*two_particle_case(3), (1, 2, 3), {}),
     "two-particle, free": (*two_particle_case(4), (1, 2, 2), {"periodic": False}),

@@ -71,6 +71,25 @@ def test_cpu_and_numpy_agree_on_any_field(cpu, scene, more, sequential):
     assert (realize(trial, cpu) == realize(trial)).all()
 
 
+@pytest.mark.parametrize(("facies", "periodic"), [(8, True), (9, False), (10, True)])
+def test_a_table_by_counts_gives_each_cell_its_likeliest_facies(facies, periodic):
+    random = np.random.default_rng(facies)
+    matrix = random.normal(size=(facies, facies))
+    matrix += matrix.T
+    box = np.zeros((3, 3, 3, facies, facies))
+    box[np.abs(np.indices((3, 3, 3)) - 1).sum(axis=0) == 1] = matrix
+    field, grid = RandomField.two_particle(box), random.integers(facies, size=(6, 10, 140))
+    assert len(simulation(field, grid.shape, periodic=periodic).terms.places)
+    # These cells are no neighbours of each other, so each sees only hard data.
+    free = np.indices(grid.shape).sum(axis=0) % 2 == 0
+    options = {"boundary": "periodic" if periodic else "free"}
+    likeliest = porosynth.evaluate(field, grid, **options).probabilities.argmax(axis=0)
+    cold = porosynth.simulate(
+        field, grid.shape, iterations=1, annealing=Annealing(1e-9), hard=np.where(free, -1, grid), **options
+    )
+    assert (cold == np.where(free, likeliest, grid)).all()
+
+
 @settings(max_examples=100)
 @given(st.tuples(*[st.integers(1, 12)] * 3), st.lists(offsets, max_size=8))
 def test_colours_cover_the_grid_and_hold_no_neighbours(shape, listed):

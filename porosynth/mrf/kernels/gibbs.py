@@ -6,20 +6,25 @@ import numpy as np
 
 from porosynth.backends.kernel import I64, U32, U64, I64Array, U8Array, U32Array, U64Array, kernel
 from porosynth.mrf.kernels.facies import CellFormat, FieldTables, draw_facies
-from porosynth.mrf.kernels.lattice import Layout, batches, read_codes, store, words_of
+from porosynth.mrf.kernels.lattice import Layout, batches, read_codes, read_counted_codes, store, words_of
 
 # One item of each kernel works on this many segments of a row.
 SEGMENTS_PER_ITEM = {"field_gibbs": 4, "folded_gibbs": 16, "census": 16}
 
 LOW_BITS = 23
 
+# A CPU looks up a table of this many bytes for all its lanes with one instruction.
+FEW_ROWS = 16
+
 
 class ThresholdTables(NamedTuple):
-    """Passes the chance of each facies or a lower one, as (facies, row). The last facies needs none."""
+    """Passes the chance of each facies or a lower one, for each row. The last facies needs none."""
 
-    whole: U32Array  # In units of 2^-31.
-    tops: U8Array  # In units of 2^-8, and at most 255.
+    whole: U32Array  # In units of 2^-31, as (row, facies).
+    tops: U8Array  # In units of 2^-8, and at most 255. `mrf.tables.tops_of` gives their order.
     width: I64
+    places: U8Array  # The `places` of the terms, as (state, low or high byte, count).
+    counted_states: I64
 
 
 @kernel("mrf/field_gibbs.h", lanes=True)
@@ -71,16 +76,20 @@ def folded_gibbs(
     thresholds: ThresholdTables,
 ) -> None:
     """Redraw each free site of a colour, for a field of one term whose table has cumulative probabilities."""
-    where, (whole, tops, width) = Layout.of(layout), thresholds
+    where, (whole, _, _, places, counted_states) = Layout.of(layout), thresholds
+    tops = np.minimum(whole >> LOW_BITS, 255)
     for sites in batches(where, colours[colour], SEGMENTS_PER_ITEM["folded_gibbs"]):
-        code = read_codes(cells, sites, neighbours, terms[0])
+        if counted_states:
+            code = read_counted_codes(cells, sites, neighbours, places)
+        else:
+            code = read_codes(cells, sites, neighbours, terms[0])
         word = np.choose(sites.slot // 4, words_of(sites.item, 0, seed, realization, sweep))
         high = word >> sites.slot % 4 * 8 & 255
         random = high << LOW_BITS
-        if (tied := (tops[:width, code] == high).any(axis=0)).any():
+        if (tied := (tops[code] == high[:, None]).any(axis=1)).any():
             low = words_of(sites.item[tied], 1 + sites.slot[tied], seed, realization, sweep)[0]
             random[tied] |= low >> (32 - LOW_BITS)
-        facies = (random >= whole[:width, code]).sum(axis=0)
+        facies = (random[:, None] >= whole[code]).sum(axis=1)
         if any_fixed:
             facies = np.where(fixed[sites.at], cells[sites.at], facies)
         store(cells, where, sites.coordinates, facies)

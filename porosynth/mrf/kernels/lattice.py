@@ -88,11 +88,27 @@ def words_of(item: Ints, draw: ArrayLike, seed: int, realization: int, sweep: in
     return random_words((item & 0xFFFFFFFF, item >> 32 | np.asarray(draw) << 16, sweep, realization), seed)
 
 
+def neighbours_of(table: Ints, residue: int) -> Ints:
+    """Return the neighbours' offsets from a site in this plane, their weights, and the states they want."""
+    return table[[4 + residue, 2, 3]]
+
+
 def read_codes(cells: NDArray[Any], sites: Sites, neighbours: Ints, term: Ints) -> Ints:
     """Return the row of a term's table that each site's neighbours select."""
     begin, end, _, last_code = term.tolist()
     code = np.zeros(len(sites.at), np.int64)
-    for offset, _, weight, wanted, _ in neighbours[sites.residue, begin:end].tolist():
+    for offset, weight, wanted in neighbours_of(neighbours, sites.residue).T[begin:end].tolist():
         cell = cells[sites.at + offset]
         code += np.int64(weight) * cell if wanted < 0 else cell != wanted
     return np.asarray(np.minimum(code, last_code))
+
+
+def read_counted_codes(
+    cells: NDArray[Any], sites: Sites, neighbours: Ints, places: NDArray[np.uint8]
+) -> Ints:
+    """Return the row that each site's neighbours select, by how many of them hold each state."""
+    offsets, _, _ = neighbours_of(neighbours, sites.residue)
+    around, code = cells[sites.at + offsets[:, None]], np.zeros(len(sites.at), np.int64)
+    for state, (low, high) in enumerate(places.astype(np.int64)):
+        code += (high << 8 | low)[(around <= state).sum(axis=0)]
+    return code

@@ -7,7 +7,7 @@ import numpy as np
 
 from porosynth.backends.kernel import I64, U32, U64, I64Array, U8Array, U64Array, kernel
 from porosynth.mrf.kernels.facies import CellFormat, FieldTables, draw_facies
-from porosynth.mrf.kernels.lattice import Layout, store, words_of
+from porosynth.mrf.kernels.lattice import Layout, neighbours_of, store, words_of
 
 _BATCH = 1024
 
@@ -49,7 +49,7 @@ def sequential(
     neighbours, terms, term_count, tables, external, chunks, headroom = field
     order, length, kind, remembered = path
     seen, where = cells.view(f"u{constants.cell_bytes}"), Layout.of(layout)
-    offsets, _, weights, wanted, _ = neighbours[0].T
+    offsets, weights, wanted = neighbours_of(neighbours, 0)
     starts, _, first_rows, last_codes = terms[:term_count].T
 
     def site(step: int) -> tuple[int, Any]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 from porosynth.errors import PorosynthError
-from porosynth.messages import flag_of
+from porosynth.messages import flag_of, joined
 
 Size: TypeAlias = int | Sequence[int] | str
 
@@ -80,7 +80,7 @@ def fractions_of(name: str, given: Any) -> list[float]:
 def one_of(name: str, value: Any, *choices: str) -> str:
     """Return the value, or refuse it unless it is one of the choices."""
     if not (isinstance(value, str) and value in choices):
-        raise PorosynthError(f"the {name} is {value!r}. Choose {', '.join(choices[:-1])} or {choices[-1]}.")
+        raise PorosynthError(f"the {name} is {value!r}. Choose {joined(choices, 'or')}.")
     return value
 
 

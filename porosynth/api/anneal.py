@@ -21,7 +21,7 @@ from porosynth.io.labels import common_labels, listed
 from porosynth.io.outputs import check_image_output, write_output
 from porosynth.io.segmenting import without_noise
 from porosynth.io.text.parsing import number_in
-from porosynth.messages import logger
+from porosynth.messages import logger, shown_sides
 from porosynth.options.images import ANNEAL
 from porosynth.options.public import public
 from porosynth.progress import unwatched
@@ -114,7 +114,7 @@ def anneal(
     read = without_noise(read_grid(image, "the image", reading))
     if read.pixels.ndim != 2 or min(read.pixels.shape) < SMALLEST_SIDE:
         raise PorosynthError(
-            f"{read.name} is {' × '.join(map(str, read.pixels.shape))} pixels. "
+            f"{read.name} is {shown_sides(read.pixels.shape)} pixels. "
             f"Give a 2D image of at least {SMALLEST_SIDE} a side."
         )
     labels = common_labels([read])
@@ -141,12 +141,12 @@ def anneal(
 
 
 def _cooling_factors(cooling: Any) -> tuple[float, float]:
-    factors: list[Any] = (
-        list(map(number_in, values_of(cooling))) if isinstance(cooling, str) else values_of(cooling)
-    )
-    if len(factors) not in (1, 2) or not all(
-        isinstance(each, Real) and 0 < float(each) < 1 for each in factors
-    ):
+    """Return the factors for the coarsest and the finest scale. One that is given serves for both."""
+    factors = values_of(cooling)
+    if isinstance(cooling, str):
+        factors = list(map(number_in, factors))
+    are_valid = all(isinstance(each, Real) and 0 < float(each) < 1 for each in factors)
+    if len(factors) not in (1, 2) or not are_valid:
         raise PorosynthError(
             f"the cooling is {cooling!r}. Give one or two factors below 1, such as 0.999,0.99."
         )

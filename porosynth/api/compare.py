@@ -41,7 +41,7 @@ from porosynth.resources import check_memory, threads_or_all
 from porosynth.stats.comparison import TILE_BYTES, compare_images
 from porosynth.stats.report import LARGEST_PICTURE, as_page
 from porosynth.stats.values import compare_values
-from porosynth.stats.windows import Transport, common_window, windows_in
+from porosynth.stats.windows import Pieces, Transport, common_window, windows_in
 
 log = logger(__name__)
 
@@ -125,15 +125,15 @@ def compare(
     sources, threads = [reference, *given], threads_or_all(threads)
     if output is not None:
         check_output(output, (".html", ".htm"), inputs=filter(is_path, (*sources, mask)))
-    names = ["the reference", *(f"sample {k + 1}" if given[1:] else "the sample" for k in range(len(given)))]
+    names = ["the sample"] if len(given) == 1 else [f"sample {k + 1}" for k in range(len(given))]
     how = Preparation(threshold, denoise, crop, mask)
     how.check(sources)
     reading = read_options(shape, dtype, channel, header_bytes, as_stored, pixel_size)
     own_reading = read_options(shape, dtype, channel, header_bytes, as_stored, pixel_size, threshold)
-    (grey,) = regions_of([read_masked(reference, names[0], own_reading)], how)
+    (grey,) = regions_of([read_masked(reference, "the reference", own_reading)], how)
     (first,) = labelled([grey], how, slices)
     warn_of_regions(first, trends=False)
-    others = [read_grid(*each, reading) for each in zip(given, names[1:], strict=True)]
+    others = [read_grid(*each, reading) for each in zip(given, names, strict=True)]
     if is_continuous(first) and all(map(is_continuous, others)):
         unused("continuous images, which have no pore space", pore=pore, transport=transport or None)
         images = [large_enough(image, slices) for image in (measurable_part(first), *others)]
@@ -148,21 +148,11 @@ def compare(
         labels = np.delete(labels, pores[1:])
     pieces = [phases_of(image.pixels, labels, slices) for image in images]
 
-    solved, need = None, TILE_BYTES
     conducting = range(len(labels)) if pore is None and len(labels) > 2 else pores[:1]
+    solved, need = None, TILE_BYTES
     if transport or (transport is None and pieces[0][0].ndim == 3):
         warn_unless_cubic(images[0], pieces[0][0].ndim)
-        side, most = _THOROUGH[pieces[0][0].ndim] if transport else _QUICK
-        solved = Transport(conducting, common_window(pieces, side), most, flow=bool(transport))
-        windows = [window for each in pieces for window in windows_in(each, solved.window, most)]
-        solving = max(bytes_needed(window == phase) for window in windows for phase in conducting)
-        if transport:
-            check_memory("solving for transport", solving)
-        elif solving > free_memory():
-            log.warning("Conduction is left out: it needs %s of memory.", readable_size(solving))
-            solved = None
-        if solved:
-            need = max(need, solving)
+        solved, need = _planned_transport(pieces, conducting, is_asked_for=bool(transport))
     workers = max(1, min(threads, free_memory() // need))
     parts, (*phases, whole) = compare_images(
         pieces[0],
@@ -183,6 +173,25 @@ def compare(
         with whole_file(output) as file:
             file.write(as_page(comparison, pieces).encode())
     return comparison
+
+
+def _planned_transport(
+    pieces: Sequence[Pieces], phases: Sequence[int], *, is_asked_for: bool
+) -> tuple[Transport | None, int]:
+    """Return what to solve for, if anything, and the memory that each thread of the comparison needs.
+
+    Transport that `is_asked_for` includes flow, and is refused if it cannot fit. Otherwise it is left out.
+    """
+    side, most = _THOROUGH[pieces[0][0].ndim] if is_asked_for else _QUICK
+    transport = Transport(phases, common_window(pieces, side), most, flow=is_asked_for)
+    windows = [window for each in pieces for window in windows_in(each, transport.window, most)]
+    need = max(bytes_needed(window == phase) for window in windows for phase in phases)
+    if is_asked_for:
+        check_memory("solving for transport", need)
+    elif need > free_memory():
+        log.warning("Conduction is left out: it needs %s of memory.", readable_size(need))
+        return None, TILE_BYTES
+    return transport, max(need, TILE_BYTES)
 
 
 def _compare_continuous(

@@ -16,7 +16,7 @@ from porosynth.io.formats.tiff.tags import PROVENANCE_KEYS
 from porosynth.io.geometry import GivenSize
 from porosynth.io.grids import is_path, read_masked
 from porosynth.io.image import Image
-from porosynth.io.labels import Pores, distinct_values, pore_labels
+from porosynth.io.labels import Pores, distinct_values, pore_labels, recorded_pores
 from porosynth.io.outputs import check_image_output, check_image_path, write_output
 from porosynth.io.regions import Crop, with_cubic_voxels
 from porosynth.io.segmenting import Threshold
@@ -107,7 +107,7 @@ def convert(
     }
     check_image_output(output, inputs, pixels.shape, pixels)
     if is_surface:
-        recorded = read.fields.get("pore") if threshold is None else None
+        recorded = recorded_pores(found) if threshold is None else None
         fields = {"pore": pore_labels(distinct_values(found.inside), recorded if pore is None else pore)}
     write_output(output, pixels, found.geometry, fields, threads=granted_cpus(), palette=found.palette)
     return pixels

@@ -65,6 +65,7 @@ def info(
     - A model has ``kind``, ``labels``, ``type``, ``fractions``, ``pixel_size`` and ``hash``.
     - A hierarchy adds ``pore``, ``porosity``, ``axes``, ``slice_spacing``, ``scales``, ``drafted_scales``,
       ``symmetries`` and ``period``. A sample is periodic if its sides are multiples of that period.
+    - A continuous model adds those of its phases, and ``value_range`` and ``thresholds``.
     - A pair model or a mesh adds ``names`` and ``lags``, and a pair model ``estimator``.
     - An image has ``kind``, ``shape``, ``axes``, ``type``, ``pixel_size``, any ``origin``, and in 3D
       ``slice_spacing``. With up to 32 values it has ``labels``, ``shares``, ``pore``, ``porosity``,

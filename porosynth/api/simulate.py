@@ -137,11 +137,9 @@ def simulate(
     trace = None if plot is None else Trace(settings)
     if plot is not None:
         check_plot(plot, [hard] if is_path(hard) else [])
-    known = (
-        None
-        if hard is None
-        else hard_data(read_grid(hard, "the hard data", ReadOptions(shape)), unknown, field.facies, shape)
-    )
+    known = None
+    if hard is not None:
+        known = hard_data(read_grid(hard, "the hard data", ReadOptions(shape)), unknown, field.facies, shape)
 
     simulation = Simulation(potentials_of(field), shape, settings, known)
     if checkpoint is not None:

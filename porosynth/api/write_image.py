@@ -44,10 +44,8 @@ def write_image(
     >>> bool((porosynth.read_image("discs.tif") == image).all())
     True
     """
-    pixels, geometry = (
-        as_image(image, "the image"),
-        with_slice_spacing(as_geometry(pixel_size), slice_spacing),
-    )
+    pixels = as_image(image, "the image")
+    geometry = with_slice_spacing(as_geometry(pixel_size), slice_spacing)
     if not pixels.size:
         raise PorosynthError(f"the image has no pixels: its shape is {pixels.shape}.")
     check_image_output(path, (), pixels.shape, pixels)

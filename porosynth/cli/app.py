@@ -25,7 +25,7 @@ class Program(click.Group):
 
 
 class GroupedCommand(click.Command):
-    """A command whose help lists its arguments, and then its options under their headings."""
+    """This command's help lists its arguments, and then its options under their headings."""
 
     declared: Command
     examples: tuple[str, ...]
@@ -36,9 +36,8 @@ class GroupedCommand(click.Command):
         sections = {"Arguments": [(each.metavar, each.help) for each in options if each.is_argument]}
         for parameter in self.get_params(ctx):
             if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
-                sections.setdefault(self.declared.headings.get(str(parameter.name), "Options"), []).append(
-                    row
-                )
+                heading = self.declared.headings.get(str(parameter.name), "Options")
+                sections.setdefault(heading, []).append(row)
         return {heading: rows for heading, rows in sections.items() if rows}
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -5,7 +5,7 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from porosynth.cluster.manifest import Manifest, manifest_for, numbered, seed_of
+from porosynth.cluster.manifest import Manifest, manifest_for, numbered_path, seed_of
 from porosynth.cluster.pool import Pool
 from porosynth.cluster.task import ExecutionOptions, RunSettings, SamplingTask, StoredSample
 from porosynth.errors import PorosynthError
@@ -46,13 +46,14 @@ def on_disk(
     manifest, settings = Manifest(output), task.settings(run) | {"output": Path(output).name}
     with explained(output):
         Path(output).parent.mkdir(parents=True, exist_ok=True)
-    task.check(numbered(output, numbers[0]), 0)
+    # The output's path is checked before a manifest is written, and the room for the missing files after.
+    task.check(numbered_path(output, numbers[0]), copies=0)
     manifest.begin(settings)
     lacking = [number for number in numbers if not _is_written(manifest.entries.get(number), output)]
     if done := len(numbers) - len(lacking):
         log.info("%s of %s realizations are there already.", f"{done:,}", f"{len(numbers):,}")
     if lacking:
-        task.check(numbered(output, lacking[0]), len(lacking))
+        task.check(numbered_path(output, lacking[0]), len(lacking))
         try:
             with execution.pool(run.backend) as pool:
                 for number, (_, result) in _realize_all(task, lacking, run, Path(output), pool, progress):
@@ -95,17 +96,17 @@ def _realize(
         raise PorosynthError(f"a worker cannot see {output.parent}. Write to a folder that all nodes share.")
     own, here = run._replace(seed=seed_of(run.seed, number)), ExecutionOptions(threads=run.threads)
     image, result = task.for_realization(number).make(
-        own, output and numbered(output, number), here, progress
+        own, output and numbered_path(output, number), here, progress
     )
     return None if output else image, result
 
 
 def _is_written(entry: dict[str, Any] | None, output: PathLike) -> bool:
-    if not (entry and (path := numbered(output, entry["realization"])).exists()):
+    if not (entry and (path := numbered_path(output, entry["realization"])).exists()):
         return False
-    return (
-        bool(record_of(path).get("finished")) if path.is_dir() else path.stat().st_size == entry.get("bytes")
-    )
+    if path.is_dir():
+        return bool(record_of(path).get("finished"))
+    return path.stat().st_size == entry.get("bytes")
 
 
 def _entry(number: int, result: StoredSample, task: SamplingTask) -> dict[str, Any]:
@@ -120,6 +121,6 @@ def _entry(number: int, result: StoredSample, task: SamplingTask) -> dict[str, A
 
 
 def _result(entry: dict[str, Any], task: SamplingTask, output: PathLike) -> StoredSample:
-    path, fractions = numbered(output, entry["realization"]), tuple(entry["fractions"].values())
+    path, fractions = numbered_path(output, entry["realization"]), tuple(entry["fractions"].values())
     optional = {name: entry[name] for name in _OPTIONAL if name in entry}
     return StoredSample(path, task.shape, entry["seed"], fractions, **optional)

@@ -25,10 +25,10 @@ _STREAM = 0xFFFFFFFF
 def seed_of(seed: int, realization: int) -> int:
     """Return a realization's own seed. It has 52 bits, which any reader of JSON keeps."""
     low, high = map(int, random_words((realization, 0, 0, _STREAM), seed).ravel()[:2])
-    return low | (high & 0xFFFFF) << 32
+    return low | ((high & 0xFFFFF) << 32)
 
 
-def numbered(output: PathLike, realization: int) -> Path:
+def numbered_path(output: PathLike, realization: int) -> Path:
     """Return the path of a realization's file."""
     path = Path(output)
     inner = Path(path.stem).suffix if path.name.lower().endswith((".gz", ".ome.zarr")) else ""
@@ -75,7 +75,9 @@ class Manifest:
         elif not self.settings:
             self.settings = json.loads(json.dumps(settings))
             with explained(self.path):
-                write_json(partial := beside(self.path), self._contents(), self.path)
+                # A link never replaces a file, so of several jobs only the first makes the manifest.
+                partial = beside(self.path)
+                write_json(partial, self._contents(), self.path)
                 try:
                     os.link(partial, self.path)
                 except FileExistsError:

@@ -81,22 +81,18 @@ class DaskPool(Pool):
                 return "no porosynth, or an older one"
 
         def resources(dask_worker: Any) -> tuple[str, int, int, int, float]:
-            """Return what a worker shares with others, its processors and slots, and two bounds on memory."""
+            """Return a worker's place, processors and slots, and the memory that is free and allowed."""
             import os
             import socket
 
             from porosynth.backends.machine import free_memory, granted_cpus
 
-            own = getattr(os, "sched_getaffinity", bool)(0), os.environ.get("SLURM_JOB_ID")
+            # Workers share processors and memory if they have the same host, affinity and Slurm job.
+            affinity = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+            place = f"{socket.gethostname()} {affinity} {os.environ.get('SLURM_JOB_ID')}"
             limit = dask_worker.memory_manager.memory_limit or float("inf")
             allowed = limit - dask_worker.monitor.get_process_memory()
-            return (
-                f"{socket.gethostname()} {own}",
-                granted_cpus(),
-                dask_worker.state.nthreads,
-                free_memory(),
-                allowed,
-            )
+            return place, granted_cpus(), dask_worker.state.nthreads, free_memory(), allowed
 
         self._build, self._wanted = build, build()
         self._await_worker()
@@ -151,11 +147,9 @@ class DaskPool(Pool):
                 self._check("that joined", found)
                 yield waiting.pop(future), pickle.loads(result)
         except KilledWorker:
-            advice = (
-                f"{GO_ON} Give them more memory, or a smaller --tile."
-                if resumes
-                else "Give them more memory."
-            )
+            advice = "Give them more memory."
+            if resumes:
+                advice = f"{GO_ON} Give them more memory, or a smaller --tile."
             raise PorosynthError(
                 f"workers died again and again at one part, most likely for want of memory.\n{advice}"
             ) from None

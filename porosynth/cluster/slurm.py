@@ -123,4 +123,7 @@ def _check_alive(jobs: list[str], logs: Path) -> None:
 
 
 def _listed(value: Any) -> list[str]:
-    return [] if value is None else value if isinstance(value, list) else [value]
+    """Return a key's value as a list, which is empty if the key is not given."""
+    if value is None:
+        return []
+    return value if isinstance(value, list) else [value]

@@ -20,7 +20,7 @@ from porosynth.progress import Progress
 
 
 class StoredSample(NamedTuple):
-    """`sample` returns this account of a file that it wrote, where it does not return the pixels.
+    """`sample` returns this description of a file that it wrote, where it does not return the pixels.
 
     Attributes
     ----------
@@ -125,7 +125,7 @@ class SamplingTask(ABC):
     def make(
         self, run: RunSettings, output: PathLike | None, execution: ExecutionOptions, progress: Progress
     ) -> tuple[Any, StoredSample]:
-        """Make one sample. Return its pixels, or None if they were never whole in memory, and its account."""
+        """Make one sample. Return its pixels, or None if they were never all in memory, and its record."""
 
     def make_lazily(self, run: RunSettings, execution: ExecutionOptions, progress: Progress) -> Any:
         """Return one sample as a Dask array, if this kind of model can make any window by itself."""

@@ -59,7 +59,7 @@ def count_tiles(shape: Shape, tile: Sequence[int]) -> int:
 
 def in_chunks(tile: Shape) -> tuple[Shape, Shape]:
     """Return the nearest tile of whole chunks, so that no two tiles write one, and the chunk's sides."""
-    chunks = tuple(max(_SMALLEST_CHUNK, min(CHUNK[len(tile)], 1 << side.bit_length() - 1)) for side in tile)
+    chunks = tuple(max(_SMALLEST_CHUNK, min(CHUNK[len(tile)], 1 << (side.bit_length() - 1))) for side in tile)
     nearest = tuple(chunk * max(1, round(side / chunk)) for side, chunk in zip(tile, chunks, strict=True))
     return nearest, chunks
 

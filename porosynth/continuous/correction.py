@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from porosynth.backends.numpy import NumpyBackend
 from porosynth.continuous import tuning
-from porosynth.continuous.drawing import ValueGrid, draw_codes
+from porosynth.continuous.drawing import PhaseGrid, draw_codes
 from porosynth.continuous.examples import GreyImage, filled
 from porosynth.continuous.kernels import HALF_CODES, WEIGHT_BITS
 from porosynth.continuous.lattices import flat_offsets, nearest_pixels
@@ -63,17 +63,15 @@ def learn_correction(texture: Texture, images: Sequence[GreyImage]) -> Correctio
 
 def _trial(texture: Texture, images: Sequence[GreyImage], seed: int, random: np.random.Generator) -> _Trial:
     """Draw the values of a piece around a random known pixel."""
-    counts, side = (
-        np.array([np.count_nonzero(each.known) for each in images]),
-        tuning.TRIAL_SIDE[texture.axes],
-    )
+    counts = np.array([np.count_nonzero(each.known) for each in images])
+    side = tuning.TRIAL_SIDE[texture.axes]
     image = images[random.choice(len(images), p=counts / counts.sum())]
     centre = np.unravel_index(random.choice(np.flatnonzero(image.known)), image.known.shape)
     starts = np.clip(np.subtract(centre, side // 2), 0, np.maximum(np.subtract(image.known.shape, side), 0))
     box = tuple(slice(start, start + side) for start in starts)
     values, phases, known = image.values[box], image.phases[box], image.known[box]
     drawn = draw_codes(
-        texture, ValueGrid(filled(phases, known), False, seed), box_of(known.shape), NumpyBackend()
+        texture, PhaseGrid(filled(phases, known), False, seed), box_of(known.shape), NumpyBackend()
     )
     return _Trial(filled(texture.table.encoded(values), known) * 1.0, filled(drawn, known) * 1.0, known)
 
@@ -94,10 +92,8 @@ def _filter(gains: NDArray[np.float64], spectrum: NDArray[np.float64]) -> NDArra
 def _spectrum(pieces: Sequence[NDArray[np.float64]], side: int) -> NDArray[np.float64]:
     """Return the power spectrum from overlapping windows' mean amplitudes, which rough ones sway little."""
     axes = pieces[0].ndim
-    window, every = (
-        reduce(np.multiply.outer, [np.hanning(side + 2)[1:-1]] * axes),
-        slice(None, None, side // 2 + 1),
-    )
+    window = reduce(np.multiply.outer, [np.hanning(side + 2)[1:-1]] * axes)
+    every = slice(None, None, side // 2 + 1)
     tiles = np.concatenate(
         [
             sliding_window_view(each - each.mean(), window.shape)[(every,) * axes].reshape(-1, *window.shape)

@@ -31,7 +31,7 @@ KERNELS: tuple[Variant, ...] = (
 )
 
 
-class ValueGrid(NamedTuple):
+class PhaseGrid(NamedTuple):
     """Values are drawn on these phase numbers. Beyond their edges they wrap round, or else are mirrored."""
 
     phases: Boxed
@@ -54,7 +54,7 @@ def margins_of(texture: Texture) -> tuple[list[int], int]:
     return margins, halo
 
 
-def draw_codes(texture: Texture, canvas: ValueGrid, box: Box, backend: Backend) -> NDArray[np.int16]:
+def draw_codes(texture: Texture, phase_grid: PhaseGrid, box: Box, backend: Backend) -> NDArray[np.int16]:
     """Return the codes in a box. They are the same whatever box they are asked for in."""
     margins, halo = margins_of(texture)
     window = widened(box, halo)
@@ -62,14 +62,16 @@ def draw_codes(texture: Texture, canvas: ValueGrid, box: Box, backend: Backend) 
     # The grid has the codes and then the phases. Idle lanes read a little past the end of an array.
     size, spare = prod(shape), MOST_LANES * texture.lattices[0].step
     planes = np.zeros(2 * size + spare, np.int16)
-    planes[size : 2 * size] = _signals_in(canvas, texture.phases, window).ravel()
+    planes[size : 2 * size] = _signals_in(phase_grid, texture.phases, window).ravel()
     grid, noise = backend.upload(planes), backend.zeros((size + spare,), np.int16)
     del planes
     nearest = backend.upload(texture.table.codes[texture.table.nearest()])
     for stage, lattice, margin in zip(texture.stages, texture.lattices, margins, strict=True):
         noisy = widened(box, margin + int(abs(stage.noise_taps).max()))
         for corner in lattice.corners:
-            _fill_noise(noise, canvas, _coordinates(lattice, corner, noisy), lattice.step, window, backend)
+            _fill_noise(
+                noise, phase_grid, _coordinates(lattice, corner, noisy), lattice.step, window, backend
+            )
         arrays, draw = _on_backend(stage, shape, backend), draw_values.variant(NetworkWidth(stage.units))
         for corner in lattice.corners:
             items, cells = _cells(
@@ -111,11 +113,11 @@ def _correct(
     )
 
 
-def _signals_in(canvas: ValueGrid, phases: int, window: Box) -> NDArray[np.int16]:
+def _signals_in(phase_grid: PhaseGrid, phases: int, window: Box) -> NDArray[np.int16]:
     """Return the phases' signals in a window that may reach beyond the sample. Only what it needs is read."""
     runs, picks = [], []
-    for along, side in zip(window, canvas.phases.shape, strict=True):
-        places = np.arange(along.start, along.stop) % (side if canvas.periodic else 2 * side)
+    for along, side in zip(window, phase_grid.phases.shape, strict=True):
+        places = np.arange(along.start, along.stop) % (side if phase_grid.periodic else 2 * side)
         needed, pick = np.unique(np.minimum(places, 2 * side - 1 - places), return_inverse=True)
         parts = np.split(needed, 1 + np.flatnonzero(np.diff(needed) > 1))
         runs.append([slice(int(part[0]), int(part[-1]) + 1) for part in parts])
@@ -123,7 +125,7 @@ def _signals_in(canvas: ValueGrid, phases: int, window: Box) -> NDArray[np.int16
 
     def joined(box: Box) -> NDArray[np.uint8]:
         if len(box) == len(runs):
-            return np.asarray(canvas.phases[box])
+            return np.asarray(phase_grid.phases[box])
         return np.concatenate([joined((*box, run)) for run in runs[len(box)]], axis=len(box))
 
     signals = phase_signals(phases).take(joined(()))
@@ -155,29 +157,25 @@ def _cells(coordinates: list[Offsets], step: int, window: Box, lanes: int = 1) -
 
 def _fill_noise(
     noise: DeviceArray,
-    canvas: ValueGrid,
+    phase_grid: PhaseGrid,
     coordinates: list[Offsets],
     step: int,
     window: Box,
     backend: Backend,
 ) -> None:
     items, cells = _cells(coordinates, step, window)
-    if canvas.periodic:
-        coordinates = [each % side for each, side in zip(coordinates, canvas.phases.shape, strict=True)]
+    if phase_grid.periodic:
+        coordinates = [each % side for each, side in zip(coordinates, phase_grid.phases.shape, strict=True)]
     z, y, x = (backend.upload(each.astype(np.uint32)) for each in [np.zeros(1), *coordinates][-3:])
-    backend.launch(white_noise.variant(), items, cells, z, y, x, canvas.seed, noise)
+    backend.launch(white_noise.variant(), items, cells, z, y, x, phase_grid.seed, noise)
 
 
 def _on_backend(stage: StageNetwork, shape: tuple[int, ...], backend: Backend) -> StageArrays:
     """Return a stage's arrays for a window of this shape, whose phases follow its codes."""
-    values, phases = (
-        flat_offsets(stage.value_taps, shape),
-        flat_offsets(stage.phase_taps, shape) + prod(shape),
-    )
-    inputs, noise_offsets = (
-        _padded(np.append(values, phases), INPUTS_AT_ONCE),
-        _padded(flat_offsets(stage.noise_taps, shape), 2),
-    )
+    values = flat_offsets(stage.value_taps, shape)
+    phases = flat_offsets(stage.phase_taps, shape) + prod(shape)
+    inputs = _padded(np.append(values, phases), INPUTS_AT_ONCE)
+    noise_offsets = _padded(flat_offsets(stage.noise_taps, shape), 2)
     return StageArrays(
         pairs=len(inputs) // 2,
         inputs=backend.upload(inputs),

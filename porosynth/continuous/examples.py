@@ -40,7 +40,7 @@ def value_table(images: Sequence[GreyImage]) -> ValueTable:
     return ValueTable(values[firsts + counts // 2], distinct.astype(np.int16))
 
 
-def limited(images: Sequence[GreyImage]) -> list[GreyImage]:
+def thinned_to_limit(images: Sequence[GreyImage]) -> list[GreyImage]:
     """Return the images or, if they are large, pieces from all over them. Each has known pixels."""
     total = sum(image.values.size for image in images)
     if total > tuning.MOST_PIXELS:
@@ -58,7 +58,7 @@ def limited(images: Sequence[GreyImage]) -> list[GreyImage]:
 
 
 class Sheet:
-    """The images lie one after another along the first axis, each in a margin of unknown pixels.
+    """A sheet holds all the training images along its first axis, each in a margin of unknown pixels.
 
     An unknown pixel repeats the nearest known one. It is never a target, and seldom an input.
     """

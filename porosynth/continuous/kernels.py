@@ -85,7 +85,7 @@ def packed(layer: NDArray[np.int32], multiple: int = 2) -> NDArray[np.uint32]:
     Inputs with no weight are added, up to a `multiple`.
     """
     weights = np.pad(layer[:-1], ((0, -(len(layer) - 1) % multiple), (0, 0)))
-    return np.vstack([weights[::2] & 0xFFFF | weights[1::2] << 16, layer[-1]]).astype(np.uint32)
+    return np.vstack([(weights[::2] & 0xFFFF) | (weights[1::2] << 16), layer[-1]]).astype(np.uint32)
 
 
 def predict(inputs: NDArray[Any], layers: list[NDArray[np.uint32]], gain: int) -> Prediction:
@@ -93,11 +93,12 @@ def predict(inputs: NDArray[Any], layers: list[NDArray[np.uint32]], gain: int) -
     first = _sums(inputs, layers[0])
     second = _sums(first.clip(0, 32767), layers[1])
     outputs = _sums(second.clip(0, 32767), layers[2]).clip(-32767, 32767)
-    log_scale = (outputs[:, 1] >> UNIT_BITS - 4).clip(0, 16 * 13)
+    # The scale's logarithm to base 2 is in sixteenths, and is undone by a straight line within each octave.
+    log_scale = (outputs[:, 1] >> (UNIT_BITS - 4)).clip(0, 16 * 13)
     return Prediction(
-        first[:, 0] + (outputs[:, 0] * gain >> UNIT_BITS),
-        (16 + log_scale % 16) << log_scale // 16,
-        ((outputs[:, 2] >> UNIT_BITS - 2) + SKEWS // 2).clip(0, SKEWS - 1),
+        mode=first[:, 0] + ((outputs[:, 0] * gain) >> UNIT_BITS),
+        scale=(16 + log_scale % 16) << (log_scale // 16),
+        skew=((outputs[:, 2] >> (UNIT_BITS - 2)) + SKEWS // 2).clip(0, SKEWS - 1),
     )
 
 
@@ -151,10 +152,9 @@ def draw_values(
         inputs = grid[places[:, None] + stage.inputs]
         mode, scale, skew = predict(inputs, [stage.first, stage.second, stage.third], stage.gain)
         score = _sums(noise[places[:, None] + stage.noise_offsets], stage.noise_filter)[:, 0]
-        quantile = stage.quantiles[
-            skew, ((score >> 16 - WEIGHT_BITS) + QUANTILES // 2).clip(0, QUANTILES - 1)
-        ]
-        code = mode + (scale * quantile + (8 << QUANTILE_BITS) >> QUANTILE_BITS + 4)
+        entry = ((score >> (16 - WEIGHT_BITS)) + QUANTILES // 2).clip(0, QUANTILES - 1)
+        residual = scale * stage.quantiles[skew, entry]
+        code = mode + ((residual + (8 << QUANTILE_BITS)) >> (QUANTILE_BITS + 4))
         grid[places] = nearest[code.clip(-HALF_CODES, HALF_CODES - 1) + HALF_CODES]
 
 
@@ -176,7 +176,7 @@ def correct_values(
 
     A cell itself has the weight `centre`. Each other weight is for an offset and for its opposite.
     """
-    sums = centre * grid[first : first + items].astype(np.int32) + (1 << WEIGHT_BITS - 1)
+    sums = centre * grid[first : first + items].astype(np.int32) + (1 << (WEIGHT_BITS - 1))
     for offset, weight in zip(offsets, weights.astype(np.int32), strict=True):
         sums += weight * (grid[first - offset :][:items] + grid[first + offset :][:items])
     corrected[first : first + items] = table[((sums >> WEIGHT_BITS) + HALF_CODES).clip(0, 2 * HALF_CODES - 1)]

@@ -1,7 +1,6 @@
 """Learn a texture: each stage's network, the distribution of its residuals, and their correlation."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -9,12 +8,13 @@ from numpy.typing import NDArray
 
 from porosynth.continuous import tuning
 from porosynth.continuous.correction import learn_correction, no_correction
-from porosynth.continuous.examples import GreyImage, Sheet, limited, value_table
+from porosynth.continuous.examples import GreyImage, Sheet, thinned_to_limit, value_table
 from porosynth.continuous.fitting import Floats, fit_layers
 from porosynth.continuous.kernels import NOISE_DEVIATION, QUANTILE_BITS, QUANTILES, SKEWS, packed, predict
 from porosynth.continuous.lattices import Offsets, Sublattice, flat_offsets, lattices, nearest_pixels
 from porosynth.continuous.texture import StageNetwork, Texture
 from porosynth.progress import Progress
+from porosynth.threads import background
 
 # The quantiles of a skew with few residuals lean on those of all, which count as this many.
 _PRIOR_RESIDUALS = 50
@@ -29,20 +29,18 @@ def learn_texture(
     """Learn how the images' values follow from their phases, and from each other."""
     from threadpoolctl import threadpool_limits
 
-    images = limited(images)
+    images = thinned_to_limit(images)
     axes, table = images[0].values.ndim, value_table(images)
     width = max(min(image.values.shape) for image in images)
     levels = min(tuning.LEVELS[axes], most_levels, max(1, (width // tuning.SPACINGS_NEEDED).bit_length() - 1))
     sheet, every = Sheet(images, table, phases, margin=max(8, 3 << levels)), lattices(axes, levels)
-    randoms, stages, pool = map(np.random.default_rng, range(len(every))), [], ThreadPoolExecutor(threads)
+    randoms, stages = map(np.random.default_rng, range(len(every))), []
     # With one thread to each product, the sums do not depend on how many threads there are.
     with threadpool_limits(1, "blas"):
-        try:
+        with background(threads) as pool:
             for stage in pool.map(partial(_learn_stage, sheet), every, randoms):
                 stages.append(stage)
                 progress(len(stages) / (len(every) + 1))
-        finally:
-            pool.shutdown(cancel_futures=True)
         texture = Texture(table, phases, stages, no_correction(table, axes))
         texture = texture._replace(correction=learn_correction(texture, images))
     progress(1)

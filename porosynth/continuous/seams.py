@@ -28,7 +28,8 @@ def without_seams(
         # The estimates taper to nothing, or the end of their reach would be a seam itself.
         if not lag.any() or (taper := reach**4 - int(lag @ lag) ** 2) <= 0:
             continue
-        step = np.sign(lag) * (2 * abs(lag) > abs(lag).max())
+        # The pixel behind is one step further in about the same direction.
+        step = np.where(2 * abs(lag) > abs(lag).max(), np.sign(lag), 0)
         own, behind, between = (int(correlations[tuple(reach + each)]) for each in (lag, lag + step, step))
         offset, further = flat_offsets(np.array([lag, lag + step]), padded.shape)
         seeing = np.flatnonzero(is_known[places + offset])

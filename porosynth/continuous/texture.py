@@ -70,7 +70,8 @@ class StageNetwork(NamedTuple):
 class Correction(NamedTuple):
     """The drawn codes pass through a symmetric filter of these `weights`, and are then looked up in `codes`.
 
-    `correlations` has those of what the phases leave unexplained, in 256ths. They close seams.
+    `correlations` are those of the real codes' differences from the drawn ones, by lag and in 256ths. They
+    weight the kriging that hides the seams around known values.
     """
 
     weights: NDArray[np.int16]
@@ -124,7 +125,7 @@ def stored_texture(arrays: Arrays, phases: int, axes: int, levels: int) -> Textu
     correction = Correction(*(arrays[f"correction_{name}"] for name in Correction._fields))
     is_typed = [each.dtype for each in correction] == [np.int16, np.int16, np.uint8]
     are_windows = all(
-        each.shape == (len(each) | 1,) * axes and len(each) <= _WIDEST_WINDOW
+        each.shape == (len(each),) * axes and len(each) % 2 == 1 and len(each) <= _WIDEST_WINDOW
         for each in (correction.weights, correction.correlations)
     )
     is_lookup = correction.codes.shape == (2 * HALF_CODES,) and np.isin(correction.codes, codes).all()

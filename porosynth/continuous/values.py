@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.backends.base import Backend
-from porosynth.continuous.drawing import ValueGrid, draw_codes, margins_of, widened
+from porosynth.continuous.drawing import PhaseGrid, draw_codes, margins_of, widened
 from porosynth.continuous.kernels import HALF_CODES
 from porosynth.continuous.seams import without_seams
 from porosynth.continuous.texture import Texture
@@ -37,7 +37,7 @@ def bytes_to_draw(texture: Texture, sides: tuple[int, ...]) -> int:
 
 def draw_box(
     texture: Texture,
-    canvas: ValueGrid,
+    phase_grid: PhaseGrid,
     hard: KnownValues | None,
     box: Box,
     backend: Backend,
@@ -48,9 +48,9 @@ def draw_box(
     by_code, found = table.values[table.nearest()], np.empty(shape_in(box), table.values.dtype)
     for done, part in enumerate(parts, start=1):
         if hard is None:
-            values = by_code[draw_codes(texture, canvas, part, backend) + HALF_CODES]
+            values = by_code[draw_codes(texture, phase_grid, part, backend) + HALF_CODES]
         else:
-            codes = _conditioned_codes(texture, canvas, hard, part, backend)
+            codes = _conditioned_codes(texture, phase_grid, hard, part, backend)
             values = np.where(hard.known[part], hard.values[part], by_code[codes + HALF_CODES])
         found[relative(part, box)] = values
         progress(done / len(parts))
@@ -58,14 +58,17 @@ def draw_box(
 
 
 def _conditioned_codes(
-    texture: Texture, canvas: ValueGrid, hard: KnownValues, box: Box, backend: Backend
+    texture: Texture, phase_grid: PhaseGrid, hard: KnownValues, box: Box, backend: Backend
 ) -> NDArray[np.int32]:
+    """Return a box's codes, bent toward the known values in and around it."""
+    reached = widened(box, len(texture.correction.correlations) // 2)
     around = tuple(
         slice(max(along.start, 0), min(along.stop, side))
-        for along, side in zip(
-            widened(box, len(texture.correction.correlations) // 2), hard.known.shape, strict=True
-        )
+        for along, side in zip(reached, hard.known.shape, strict=True)
     )
-    drawn, wanted = draw_codes(texture, canvas, around, backend), texture.table.encoded(hard.values[around])
+    drawn, wanted = (
+        draw_codes(texture, phase_grid, around, backend),
+        texture.table.encoded(hard.values[around]),
+    )
     bent = without_seams(drawn, wanted, hard.known[around], texture.correction.correlations)
     return bent[relative(box, around)].clip(-HALF_CODES, HALF_CODES - 1)

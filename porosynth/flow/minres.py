@@ -1,4 +1,4 @@
-"""Solve a symmetric system by preconditioned MINRES, for the sake of one number.
+"""Solve a symmetric system by preconditioned MINRES, until one number that it gives is accurate.
 
 That number is the power ``b @ x``, where b is the source. It is read from ``b @ x + r @ x``, where r is the
 residual. This is stationary at the solution, and misses by ``r @ inverse(matrix) @ r``, which is at most the
@@ -32,7 +32,7 @@ _SHORTEST_RUN = 4
 
 
 class NotConvergedError(PorosynthError):
-    """Says that a solve stopped short of its tolerance, and so has no result."""
+    """A solve stopped short of its tolerance, and so has no result."""
 
 
 class Estimate(NamedTuple):

@@ -24,11 +24,11 @@ def specific_surface(pores: Mask, sides: Sequence[float] | None = None, *, perio
         np.count_nonzero(pores != padded[tuple(map(slice, 1 + step, 1 + step + pores.shape))])
         for step in steps
     ]
-    per_length = _shares_of_directions(lines / lengths[:, None]) @ (crossings / lengths) / pores.size
+    per_length = _fractions_of_directions(lines / lengths[:, None]) @ (crossings / lengths) / pores.size
     return float(per_length * (2 if pores.ndim == 3 else math.pi / 2))
 
 
-def _shares_of_directions(directions: NDArray[np.float64]) -> NDArray[np.float64]:
+def _fractions_of_directions(directions: NDArray[np.float64]) -> NDArray[np.float64]:
     """Return the fraction of all directions that lie nearest to each of these unit vectors."""
     if directions.shape[1] == 3:
         from scipy.spatial import SphericalVoronoi

@@ -56,7 +56,7 @@ class AxisTransport:
     """Holds what was found along one axis. Lengths are in the unit of the voxel's sides.
 
     `conductivity` is relative to an image that is all pore. `pore_width` is that of the straight tubes, or
-    in 2D the slits, that have the same ratio of permeability to conductivity. It speaks of the throats that
+    in 2D the slits, that have the same ratio of permeability to conductivity. It measures the throats that
     limit the flow. `velocity` has a component for each of the image's axes along its own first axis, and
     is for a unit pressure gradient and viscosity.
     """
@@ -133,7 +133,7 @@ def solve_transport(
     conducting, flowing = shared_out(progress, [1, 2] if flow else [1, 0])
 
     # A uniform field would dissipate one unit in each open face across the flow, and half in one at an end.
-    # The potential takes its own power off that.
+    # The current is that, less the power of the potential that the pores add to the uniform field.
     uniform = _open_faces(connected, periodic)
     current = solve(system, x, lambda power: uniform - power, conduction_tolerance or tolerance, conducting)
     conductivity = current._replace(value=current.value / pores.size)
@@ -142,7 +142,7 @@ def solve_transport(
 
     # The potential is a good first guess at the pressure. The power is the summed velocity along the axis.
     system.change_to_stokes()
-    flux = solve(system, x, float, tolerance, flowing)
+    flux = solve(system, x, lambda power: power, tolerance, flowing)
     faces = pores.size if periodic else pores.size + connected[0].size
     permeability = flux._replace(value=flux.value / faces * sides[axis] ** 2)
     width = math.sqrt((32 if pores.ndim == 3 else 12) * permeability.value / conductivity.value)

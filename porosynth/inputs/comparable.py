@@ -10,7 +10,7 @@ from porosynth.errors import PorosynthError
 from porosynth.io.image import Image
 from porosynth.io.labels import distinct_values, listed, numbered
 from porosynth.io.regions import largest_box_in
-from porosynth.messages import logger
+from porosynth.messages import logger, shown_sides
 from porosynth.mrf.legend import MOST_CLASSES
 from porosynth.stats.comparison import SMALLEST_SIDE
 from porosynth.stats.windows import Pieces
@@ -24,7 +24,7 @@ def large_enough(image: Image, slices: bool) -> Image:
     if not pixels.size or min(pixels.shape[-2:] if slices else pixels.shape) < SMALLEST_SIDE:
         thin = pixels.size and min(pixels.shape[-2:]) >= SMALLEST_SIDE
         raise PorosynthError(
-            f"{image.name} is {' × '.join(map(str, pixels.shape))} cells, and needs {SMALLEST_SIDE} a side."
+            f"{image.name} is {shown_sides(pixels.shape)} cells, and needs {SMALLEST_SIDE} a side."
             + ("\nAdd --slices to take each slice as a 2D image." if thin else "")
         )
     return image._replace(pixels=pixels)
@@ -35,12 +35,12 @@ def measurable_part(image: Image) -> Image:
     part = largest_box_in(image)
     if image.outside is not None:
         note = "%s is measured in the largest box that it fills, of %s. Its fractions are those of all of it."
-        log.info(note, image.name, " × ".join(map(str, part.pixels.shape)))
+        log.info(note, image.name, shown_sides(part.pixels.shape))
     return part
 
 
 def fractions_inside(image: Image, labels: NDArray[Any]) -> list[float]:
-    """Return the fraction of each label among the pixels that are not left out, or nothing if none is."""
+    """Return each label's fraction of the pixels that a mask keeps, or an empty list with no mask."""
     if image.outside is None:
         return []
     phases = numbered(image.inside, labels)
@@ -93,11 +93,9 @@ def joint_labels(images: Sequence[Image]) -> NDArray[Any]:
         if not np.isfinite(labels).all():
             raise PorosynthError(f"{image.name} has missing, NaN or infinite cells. Give them a phase.")
         if len(labels) > MOST_CLASSES:
-            advice = (
-                "\nAdd --threshold, as for train, or give samples that are grey too."
-                if image is images[0]
-                else ""
-            )
+            advice = ""
+            if image is images[0]:
+                advice = "\nAdd --threshold, as for train, or give samples that are grey too."
             raise PorosynthError(
                 f"{image.name} has {len(labels):,} grey levels, so it is not segmented.{advice}"
             )

@@ -75,16 +75,16 @@ def describe_image(
     is_unchanged = all(each is None for each in (pore, how.threshold, how.crop, how.mask))
     stored = _about_sample(image) if is_unchanged else {}
     if len(values) <= MOST_CLASSES and missing < read.pixels.size:
-        shares = [count / image.inside.size for count in label_counts(image.inside, values)]
+        fractions = [count / image.inside.size for count in label_counts(image.inside, values)]
         pores, widths = pores_among(values, pore), structure_widths(image)
         across = min(
             side / width for side, width in zip(shape, widths, strict=True) if side > 1 or max(shape) == 1
         )
         facts |= {
             "labels": values.tolist(),
-            "shares": shares,
+            "shares": fractions,
             "pore": pore_labels(values, pore),
-            "porosity": sum(shares[number] for number in pores),
+            "porosity": sum(fractions[number] for number in pores),
             "structures": tuple(widths),
             "large_enough": min(shape) >= SMALLEST_SIDE and across >= ENOUGH[len(shape)],
         }

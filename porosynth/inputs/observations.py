@@ -22,9 +22,10 @@ from porosynth.io.points.table import class_name, is_table, read_points
 from porosynth.io.regions import missing_code_in, stated_bar_rows
 from porosynth.io.text.numbers import narrowed
 from porosynth.io.text.parsing import number_in, open_text, read_text
+from porosynth.messages import shown_shape
 from porosynth.mrf.legend import MOST_CLASSES, Legend
 from porosynth.mrf.neighbourhood import three_axes
-from porosynth.mrf.observed import HardData, known_cells, shown_shape
+from porosynth.mrf.observed import HardData, known_cells
 from porosynth.resources import check_memory
 
 Coordinates: TypeAlias = float | Sequence[float] | str
@@ -86,9 +87,9 @@ def read_observations(
             known &= ~image.outside
         if rows := stated_bar_rows(image):
             known[..., -rows:, :] = False
-        values = (
-            image.pixels[known] if image.known_type is None else image.pixels[known].astype(image.known_type)
-        )
+        values = image.pixels[known]
+        if image.known_type is not None:
+            values = values.astype(image.known_type)
         found = Observations(image.name, known, values, image.geometry, image.palette)
     is_untyped = states_no_type(source) and not _are_names(found.values)
     return found._replace(values=narrowed(found.values)) if is_untyped else found
@@ -101,7 +102,8 @@ def states_no_type(source: Any) -> bool:
 
 def checked_unknown(unknown: float | None) -> float | None:
     """Return the value that marks cells with no data. It may be NaN, which marks them anyway."""
-    return unknown if unknown is None or unknown != unknown else real("unknown value", unknown)
+    is_nan = unknown != unknown
+    return unknown if unknown is None or is_nan else real("unknown value", unknown)
 
 
 def refuse_placement(name: str, origin: Coordinates | None, spacing: Coordinates | None) -> None:
@@ -124,7 +126,7 @@ def table_in(
         return None
     if sides is None:
         raise PorosynthError(f"{source} is read as a table of points, which needs a grid. Give its --size.")
-    if prod(sides) >> 62:
+    if prod(sides) >= 2**62:
         raise PorosynthError(f"a grid of {shown_shape(sides)} has too many cells to number.")
     grid = PointGrid(sides, _by_axis("origin", origin, 0), _by_axis("spacing", spacing, 1))
     if not all(grid.spacing):
@@ -144,7 +146,8 @@ def legend_for(maps: Sequence[Observations], classes: Classes | None) -> Legend:
         raise PorosynthError(f"{subject} has no observations: every cell is unknown.")
     if len({_are_names(part) for part in parts}) > 1:
         raise PorosynthError("some inputs name their classes and others number them. Use one way in all.")
-    found = np.unique(np.concatenate([(np.unique if _are_names(p) else distinct_values)(p) for p in parts]))
+    distinct = [np.unique(part) if _are_names(part) else distinct_values(part) for part in parts]
+    found = np.unique(np.concatenate(distinct))
     if classes is not None:
         found = _listed(classes, found)
     if len(found) > MOST_CLASSES:

@@ -51,14 +51,11 @@ def middle(shape: tuple[int, ...], most: int) -> Box:
 
 def tiles_of(shape: tuple[int, ...], sides: tuple[int, ...]) -> list[Box]:
     """Return the boxes with these sides that cover a shape. Those at the far ends may be smaller."""
-    return list(
-        product(
-            *(
-                [slice(start, min(start + side, length)) for start in range(0, length, side)]
-                for length, side in zip(shape, sides, strict=True)
-            )
-        )
-    )
+    spans = [
+        [slice(start, min(start + side, length)) for start in range(0, length, side)]
+        for length, side in zip(shape, sides, strict=True)
+    ]
+    return list(product(*spans))
 
 
 def tiles_in(box: Box, sides: tuple[int, ...]) -> Iterator[Box]:
@@ -84,7 +81,8 @@ def bands(array: Boxed, cells: int | None = None) -> Iterator[NDArray[Any]]:
 
     By default the bands of a stored array are thick, since its chunks are decompressed anew for each.
     """
-    cells = cells or 1 << (22 if isinstance(array, np.ndarray) else 26)
+    if cells is None:
+        cells = 1 << 22 if isinstance(array, np.ndarray) else 1 << 26
     step = max(1, cells // max(1, prod(array.shape[1:])))
     for box in tiles_of(array.shape, (step, *(max(1, side) for side in array.shape[1:]))):
         yield np.asarray(array[box])

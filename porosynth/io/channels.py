@@ -113,9 +113,8 @@ def one_channel(
     if channel == EPOXY and count in (3, 4):
         return _epoxy(colours), None
     if (channel is not None and not wants_grey) or count > 4:
-        return np.ascontiguousarray(
-            samples[..., choose_channel(path, names + [""] * (count - 4), channel)]
-        ), None
+        chosen = choose_channel(path, names + [""] * (count - 4), channel)
+        return np.ascontiguousarray(samples[..., chosen]), None
     if count in (2, 4) and samples[..., -1].min() != samples[..., -1].max():
         log.warning("%s is partly transparent. Its colours are read, and its alpha channel is not.", path)
     if all((colours[part] == colours[part][..., :1]).all() for part in parts):
@@ -123,7 +122,8 @@ def one_channel(
 
     greys, seen, tint = np.empty(samples.shape[:-1], samples.dtype), set[tuple[int, ...]](), 0.0
     for part in parts:
-        greys[part] = brightness(own := colours[part])
+        own = colours[part]
+        greys[part] = brightness(own)
         tint = max(tint, float((own.max(axis=-1).astype(float) - own.min(axis=-1)).max()))
         if len(seen) <= _MOST_COLOURS:
             seen |= _distinct(own.reshape(-1, 3))
@@ -150,7 +150,7 @@ def one_channel(
 def brightness(colours: NDArray[Any]) -> NDArray[Any]:
     """Return the brightness of red, green and blue along the last axis, in their own type."""
     sums = colours @ _BRIGHTNESS
-    return np.asarray(sums / 1024 if colours.dtype.kind == "f" else sums + 512 >> 10, colours.dtype)
+    return np.asarray(sums / 1024 if colours.dtype.kind == "f" else (sums + 512) >> 10, colours.dtype)
 
 
 def _epoxy(colours: NDArray[Any]) -> NDArray[np.uint8]:

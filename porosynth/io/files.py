@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
 from porosynth.errors import PorosynthError
+from porosynth.messages import joined
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -40,11 +41,6 @@ def readable_size(size: int) -> str:
         return "over 1,000 EB"
     power = min(6, (len(str(size)) - 1) // 3)
     return f"{size / 1000**power:.1f} {'kMGTPE'[power - 1]}B" if power else f"{size} bytes"
-
-
-def alternatives(suffixes: tuple[str, ...]) -> str:
-    """Return the words as a list of the form "a, b or c"."""
-    return " or ".join(filter(None, [", ".join(suffixes[:-1]), suffixes[-1]]))
 
 
 def is_folder(path: PathLike) -> bool:
@@ -82,12 +78,22 @@ def check_output(
         sources = [each for each in map(Path, inputs) if each.exists()] if target.exists() else []
         is_slice = target.suffix.lower() in SLICE_SUFFIXES and any(map(str.isdigit, target.stem))
         if any(target.samefile(each) or (is_slice and target.parent.samefile(each)) for each in sources):
-            raise PorosynthError(f"{path} is an input, and is never overwritten. Choose another output.")
+            raise _overwrites_input(path)
         if Path(path).suffix.lower() not in suffixes:
-            raise PorosynthError(f"the output {path} must end in {alternatives(suffixes)}.")
+            raise PorosynthError(f"the output {path} must end in {joined(suffixes, 'or')}.")
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
             raise PorosynthError(f"{path} cannot be written: it is read-only, or not a plain file.")
     check_room(path, size)
+
+
+def refuse_inputs_within(folder: PathLike, inputs: Iterable[PathLike]) -> None:
+    """Refuse an output folder that is an input, or holds one."""
+    if any(real_path(each).is_relative_to(real_path(folder)) for each in inputs):
+        raise _overwrites_input(folder)
+
+
+def _overwrites_input(path: PathLike) -> PorosynthError:
+    return PorosynthError(f"{path} is an input, and is never overwritten. Choose another output.")
 
 
 def check_room(path: PathLike, size: int) -> None:

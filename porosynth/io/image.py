@@ -13,7 +13,7 @@ from porosynth.errors import PorosynthError
 from porosynth.io.files import PathLike, readable_size
 from porosynth.io.geometry import NOT_STATED, Geometry
 from porosynth.io.pixel_size import PixelSize
-from porosynth.messages import logger
+from porosynth.messages import logger, shown_sides
 
 log = logger(__name__)
 
@@ -117,7 +117,7 @@ AS_STATED = ReadOptions()
 
 def check_decoded(path: PathLike, shape: tuple[int, ...], itemsize: int) -> None:
     """Refuse a shape that is empty or would not fit in memory, before anything is allocated."""
-    size, about = prod(shape) * itemsize, f"{path} claims {' × '.join(map(str, shape))} values"
+    size, about = prod(shape) * itemsize, f"{path} claims {shown_sides(shape)} values"
     if size <= 0 or min(shape, default=0) <= 0:
         raise PorosynthError(f"{about}, and so has no pixels.")
     if size > MOST_DECODED_BYTES:
@@ -134,9 +134,9 @@ def check_decoded(path: PathLike, shape: tuple[int, ...], itemsize: int) -> None
 
 def in_native_order(pixels: NDArray[Any]) -> NDArray[Any]:
     """Return the pixels in this machine's byte order, swapping them in place."""
-    return (
-        pixels if pixels.dtype.isnative else pixels.byteswap(inplace=True).view(pixels.dtype.newbyteorder())
-    )
+    if pixels.dtype.isnative:
+        return pixels
+    return pixels.byteswap(inplace=True).view(pixels.dtype.newbyteorder())
 
 
 def damaged(path: PathLike, cause: object) -> PorosynthError:
@@ -152,7 +152,9 @@ def with_missing(image: Image, missing: NDArray[np.bool_], options: ReadOptions)
         return image
     log.warning(
         "%s has %s cells of %.10g, which marks a missing value. Add --as-stored to keep it as a value.",
-        *(image.name, f"{np.count_nonzero(missing):,}", image.pixels.flat[missing.argmax()]),
+        image.name,
+        f"{np.count_nonzero(missing):,}",
+        image.pixels.flat[missing.argmax()],
     )
     pixels = image.pixels.astype(np.promote_types(image.pixels.dtype, np.float32), copy=False)
     pixels[missing] = np.nan
@@ -160,7 +162,10 @@ def with_missing(image: Image, missing: NDArray[np.bool_], options: ReadOptions)
 
 
 def stacked(parts: Iterable[Image], count: int) -> Image:
-    """Join this many slices, or stacks of one shape, holding only one at a time. The first gives the rest."""
+    """Join `count` slices, or stacks of one shape, with the first's name, geometry and palette.
+
+    Only one part is held at a time.
+    """
     for number, part in enumerate(parts):
         if not number:
             whole = part._replace(

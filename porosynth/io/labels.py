@@ -1,6 +1,8 @@
 """These functions find, number and count the labels of images."""
 
+import json
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -11,6 +13,7 @@ from porosynth.errors import PorosynthError
 from porosynth.io.boxes import bands, middle
 from porosynth.io.image import Image
 from porosynth.io.text.parsing import number_in
+from porosynth.messages import joined
 
 Pores: TypeAlias = float | Sequence[float] | str
 
@@ -101,10 +104,20 @@ def pore_labels(labels: NDArray[Any], pore: Pores | None) -> Any:
     return found[0] if len(found) == 1 else tuple(found)
 
 
+def recorded_pores(image: Image) -> list[float] | None:
+    """Return the pore labels that a sample's file records, or None if it records none that it holds.
+
+    A TIFF keeps them as text, such as "0", "True" or "[1, 2]", and the other formats as JSON values.
+    """
+    with suppress(KeyError, ValueError, TypeError, OverflowError, RecursionError):
+        recorded = np.array(json.loads(str(image.fields["pore"]).lower()), np.float64).ravel().tolist()
+        return [label for label in recorded if (image.pixels == label).any()] or None
+    return None
+
+
 def listed(labels: NDArray[Any]) -> str:
     """Return the labels as a list of the form "0, 1 and 2"."""
-    *first, last = map(str, labels)
-    return f"{', '.join(first)} and {last}" if first else last
+    return joined(labels)
 
 
 def _labels_of(image: Image) -> NDArray[Any]:

@@ -109,9 +109,9 @@ def _version_for(header: dict[str, Any]) -> int:
     """Return 3 if a release that reads only that format could use the model, and else the current one."""
     is_older_kind = header.get("kind") in ("hierarchy", "pairs", "mesh")
     has_several_pores = isinstance(header.get("pore"), list | tuple)
-    return (
-        3 if is_older_kind and not has_several_pores and "speckless_phases" not in header else FORMAT_VERSION
-    )
+    if is_older_kind and not has_several_pores and "speckless_phases" not in header:
+        return 3
+    return FORMAT_VERSION
 
 
 def read_model_file(path: PathLike, kinds: Mapping[str, Callable[[dict[str, Any], Arrays], Model]]) -> Model:

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.errors import PorosynthError
-from porosynth.io.files import PathLike, alternatives, check_output
+from porosynth.io.files import PathLike, check_output
 from porosynth.io.formats.base import GrowingImage, OutputImage
 from porosynth.io.formats.registry import output_format, output_suffixes, with_data_files
 from porosynth.io.geometry import Geometry
 from porosynth.io.image import Palette
+from porosynth.messages import joined
 
 
 def check_image_output(
@@ -69,7 +70,7 @@ def write_output(
     """
     found = output_format(path)
     if not found or not found.write:
-        raise PorosynthError(f"the output {path} must end in {alternatives(output_suffixes())}.")
+        raise PorosynthError(f"the output {path} must end in {joined(output_suffixes(), 'or')}.")
     value_range = value_range or (np.fmin.reduce(pixels, None), np.fmax.reduce(pixels, None))
     found.write(path, OutputImage(pixels, geometry, fields, value_range, palette, threads))
 

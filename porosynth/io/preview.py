@@ -49,7 +49,8 @@ def write_preview(path: PathLike, grey: Image, phases: Image, levels: Sequence[f
     for k, (panel, title) in enumerate(zip(panels, ("as read", "as learned"), strict=True)):
         if grey.outside is not None:
             panel[_thumbnail(grey.outside)] = _LEFT_OUT
-        picture.paste(Pillow.fromarray(panel), (left := _MARGIN + k * (width + _MARGIN), _MARGIN))
+        left = _MARGIN + k * (width + _MARGIN)
+        picture.paste(Pillow.fromarray(panel), (left, _MARGIN))
         pen.text((left, _MARGIN - 4), title, "black", anchor="lb", font_size=14)
     # Bins hold unequal numbers of whole grey levels, so each level is spread over its width.
     if (values % 1 == 0).all() and high - low >= _BINS / 4:

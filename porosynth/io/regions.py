@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from porosynth.errors import PorosynthError
 from porosynth.io.grids import read_grid
 from porosynth.io.image import Image, check_decoded
-from porosynth.messages import logger
+from porosynth.messages import logger, shown_sides
 
 log = logger(__name__)
 
@@ -81,7 +81,7 @@ def without_unknown(image: Image, unknown: float | None = None) -> Image:
     pixels = image.pixels
     if not pixels.size or (unknown is None and pixels.dtype.kind in "bu"):
         return image
-    missing = pixels != pixels
+    missing = np.isnan(pixels)
     if unknown is None:
         unknown = missing_code_in(image)
     if unknown is not None:
@@ -128,12 +128,11 @@ def largest_box_in(image: Image) -> Image:
         starts = np.maximum.accumulate(np.where(row, 0, columns + 1))
         stops = np.minimum.accumulate(np.where(row, width, columns)[::-1])[::-1]
         heights = np.where(row, heights + 1, 0)
-        lefts, rights = (
-            np.where(row, np.maximum(lefts, starts), 0),
-            np.where(row, np.minimum(rights, stops), width),
-        )
+        lefts = np.where(row, np.maximum(lefts, starts), 0)
+        rights = np.where(row, np.minimum(rights, stops), width)
         areas = heights * (rights - lefts)
-        if areas[k := areas.argmax()] > best:
+        k = areas.argmax()
+        if areas[k] > best:
             best, box = areas[k], (slice(bottom - heights[k], bottom), slice(lefts[k], rights[k]))
     whole_slices = (slice(None),) * (image.pixels.ndim - 2)
     return _cut(image, (*whole_slices, *box))._replace(outside=None)
@@ -234,7 +233,7 @@ def _box_of(crop: Crop, image: Image) -> tuple[slice, ...]:
     for part, side in zip(box, shape, strict=True):
         if not range(side)[part] or max(abs(part.start or 0), abs(part.stop or 0)) > side:
             raise PorosynthError(
-                f"the crop {crop!r} does not lie within {image.name}, of {' × '.join(map(str, shape))}.\n"
+                f"the crop {crop!r} does not lie within {image.name}, of {shown_sides(shape)}.\n"
                 "Give rows before columns."
             )
     return box
@@ -244,9 +243,11 @@ def _outside_of(source: Any, image: Image) -> NDArray[np.bool_]:
     """Return the pixels that a mask leaves out."""
     mask, shape = read_grid(source, "the mask"), image.pixels.shape
     if mask.pixels.shape not in (shape, shape[-2:]):
-        sides = (" × ".join(map(str, each)) for each in (mask.pixels.shape, shape))
-        raise PorosynthError(f"{mask.name} is {next(sides)} pixels, and {image.name} is {next(sides)}.")
-    outside = (mask.pixels == 0) | (mask.pixels != mask.pixels)
+        raise PorosynthError(
+            f"{mask.name} is {shown_sides(mask.pixels.shape)} pixels, "
+            f"and {image.name} is {shown_sides(shape)}."
+        )
+    outside = (mask.pixels == 0) | np.isnan(mask.pixels)
     log.info("The mask keeps %.0f%% of %s, where it is not 0.", 100 * (1 - outside.mean()), image.name)
     return np.broadcast_to(outside, shape)
 
@@ -259,8 +260,9 @@ def _background_of(image: Image) -> NDArray[np.bool_]:
     planes = image.pixels.reshape(-1, *image.pixels.shape[-2:])
     corners = np.unique(planes[:, [0, -1]][:, :, [0, -1]])
     core = np.zeros(planes.shape[1:], np.bool_)
-    for plane in planes if len(corners) == 1 else ():
-        core |= (plane != corners[0]) & (plane == plane)
+    if len(corners) == 1:
+        for plane in planes:
+            core |= (plane != corners[0]) & ~np.isnan(plane)
     if min(np.count_nonzero(core.any(axis=axis)) for axis in (0, 1)) < 3:
         raise PorosynthError(
             f"--mask {CORE} needs a core on a background of one value, and {image.name} shows none.\n"

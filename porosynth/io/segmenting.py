@@ -119,15 +119,13 @@ def without_noise(image: Image) -> Image:
     upper, are_few = fractions > 0.5, len(values) <= 4 * MOST_LABELS
     errors, side = abs(fractions - upper), 5 if are_few else 7
     within = inside & (minimum_filter(upper, side) == maximum_filter(upper, side))
+    # A few greys are a blur if they lie only at the interfaces. Many are if both phases are flat within.
     if are_few:
         is_blurred = (low, high) == (values[0], values[-1]) and (errors[inside] == 0).mean() > 0.5
         is_blurred &= np.count_nonzero(errors[within]) <= _OUTLIERS * np.count_nonzero(errors[inside])
     else:
         is_blurred = within.sum() > 0.05 * inside.sum() and all(
-            np.median(errors[each]) <= _USUAL_NOISE and (errors[each] > _MOST_NOISE).mean() <= _OUTLIERS
-            for each in (
-                inside & side & (within if (within & side).any() else True) for side in (upper, ~upper)
-            )
+            _is_flat(errors, inside & phase, within) for phase in (upper, ~upper)
         )
     if not is_blurred:
         return image
@@ -144,9 +142,18 @@ def without_noise(image: Image) -> Image:
     log.warning(
         "%s has two phases, %s and %s, but for noise such as JPEG's or resampling's. It is split at %g; "
         "--threshold sets other levels, and --as-stored keeps every value.",
-        *(image.name, low, high, level),
+        image.name,
+        low,
+        high,
+        level,
     )
     return image._replace(pixels=np.where(image.pixels > level, high, low))
+
+
+def _is_flat(errors: NDArray[np.float64], phase: NDArray[np.bool_], interior: NDArray[np.bool_]) -> bool:
+    """Return whether a phase has little noise: away from its interfaces, or all over if it is too thin."""
+    own = errors[phase & interior] if (phase & interior).any() else errors[phase]
+    return bool(np.median(own) <= _USUAL_NOISE and (own > _MOST_NOISE).mean() <= _OUTLIERS)
 
 
 def _looks_averaged(fractions: NDArray[np.float64], values: NDArray[Any]) -> bool:

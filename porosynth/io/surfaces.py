@@ -133,7 +133,7 @@ def _triangle_table() -> tuple[NDArray[np.intp], NDArray[np.intp]]:
 def _faces() -> Iterator[list[int]]:
     """Yield the corners of each face of a cube, anticlockwise as seen from outside."""
     for axis, side in product(range(3), range(2)):
-        u, v = 1 << (axis + 1) % 3, 1 << (axis + 2) % 3
+        u, v = 1 << ((axis + 1) % 3), 1 << ((axis + 2) % 3)
         ring = [side << axis | corner for corner in (0, u, u | v, v)]
         yield ring if side else ring[::-1]
 
@@ -155,7 +155,10 @@ def _loops(pattern: int) -> Iterator[list[_Edge]]:
 
 
 def _fan(loop: list[_Edge]) -> list[tuple[_Edge, _Edge, _Edge]]:
-    """Split a polygon into triangles, by diagonals in no face of the cube, where a neighbour's might lie."""
+    """Split a polygon into a fan of triangles.
+
+    No diagonal may lie in a face of the cube, since the next cube might have the same one.
+    """
     faces = list(map(set, _faces()))
     rotations = (loop[k:] + loop[:k] for k in range(len(loop)))
     apex, *rest = next(

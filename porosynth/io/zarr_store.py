@@ -18,6 +18,7 @@ from porosynth.io.files import (
     explained,
     is_folder,
     real_path,
+    refuse_inputs_within,
     remove_abandoned,
     write_json,
 )
@@ -54,8 +55,7 @@ def check_store_output(path: PathLike, inputs: Iterable[PathLike], size: int) ->
     """Refuse a store that would replace an input or another program's folder, or fill the disk."""
     with explained(path):
         target = real_path(path)
-        if any(real_path(each).is_relative_to(target) for each in inputs):
-            raise PorosynthError(f"{path} is an input, and is never overwritten. Choose another output.")
+        refuse_inputs_within(path, inputs)
         if target.exists() and (not target.is_dir() or (any(target.iterdir()) and not record_of(target))):
             raise PorosynthError(f"{path} exists, and holds no store of porosynth's. Choose another output.")
     check_room(path, size)
@@ -178,7 +178,8 @@ def finish(
             for level, scale in enumerate(scales)
         ],
     }
-    window = dict(zip(("min", "max", "start", "end"), map(float, value_range * 2), strict=True))
+    low, high = map(float, value_range)
+    window = {"min": low, "max": high, "start": low, "end": high}
     channel = {"label": "label", "color": "FFFFFF", "active": True, "inverted": inverted, "window": window}
     described = {"multiscales": [image], "omero": {"channels": [channel]}}
     write_json(Path(path, ".zattrs"), described | _attributes(record, finished=True))

@@ -15,13 +15,14 @@ from porosynth.cluster.build import this_build
 from porosynth.io.checkpoints import Checkpoints, checkpoint_for
 from porosynth.io.files import PathLike
 from porosynth.io.plots import check_plot
+from porosynth.messages import shown_shape
 from porosynth.mrf.control import temperature_at
 from porosynth.mrf.convergence import Trace, plot_convergence
 from porosynth.mrf.factors import NO_JOINT, is_symmetric
 from porosynth.mrf.field import Floats, potentials_of
 from porosynth.mrf.manual.messages import MessageLevel, Say, backends_as_quiet_as, messages
 from porosynth.mrf.manual.model import ModelFile, read_model
-from porosynth.mrf.observed import occurrences, shown_shape
+from porosynth.mrf.observed import occurrences
 from porosynth.mrf.simulation import Simulation, State
 from porosynth.progress import Progress, unwatched
 from porosynth.resources import backend_if_it_fits, seed_or_fresh
@@ -109,7 +110,8 @@ class FieldJob:
         def observe(iteration: int, state: State) -> None:
             nonlocal fractions
             if iteration % outputs.measure_every == 0 or iteration == settings.last_iteration:
-                measure(iteration, fractions := state.fractions())
+                fractions = state.fractions()
+                measure(iteration, fractions)
                 temperature = temperature_at(settings.annealing, iteration - 1)
                 say(
                     MessageLevel.DETAIL,
@@ -150,6 +152,7 @@ class FieldJob:
                 MessageLevel.WARNING,
                 f"A fraction is {miss:.2f} from its target. More iterations or a larger grid may help.",
             )
+        # Between realizations there is no grid to save, only the number of the next.
         self.checkpoints.more, self.checkpoints.found = partial(state_to_keep, realization + 1), {}
         self.checkpoints.offer(dict)
 

@@ -29,11 +29,9 @@ def read_job(path: PathLike, commands: Mapping[str, Mapping[str, Option]]) -> tu
     except PorosynthError:
         raise
     except (ValueError, RecursionError) as error:
-        hint = (
-            "\nPut a path with backslashes in single quotes."
-            if "\\" in str(error) or "hex" in str(error)
-            else ""
-        )
+        hint = ""
+        if "\\" in str(error) or "hex" in str(error):
+            hint = "\nPut a path with backslashes in single quotes."
         raise PorosynthError(f"{path} is not valid TOML: {error}.{hint}") from None
     steps, faults = [], []
     for name in tables.keys() - commands.keys():

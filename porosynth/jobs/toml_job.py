@@ -13,11 +13,12 @@ from porosynth.cluster.pool import Pool
 from porosynth.cluster.slurm import slurm_faults, slurm_pool
 from porosynth.errors import PorosynthError
 from porosynth.io import model_file, outputs, plots, preview
-from porosynth.io.files import PathLike, alternatives, check_output, explained, first_bytes, is_folder
+from porosynth.io.files import PathLike, check_output, explained, first_bytes, is_folder
 from porosynth.io.formats.registry import output_format, output_suffixes
 from porosynth.jobs.job_file import JobStep, read_job
 from porosynth.measurement import outputs as reports
 from porosynth.measurement import velocity
+from porosynth.messages import joined
 from porosynth.options.fields import SLURM
 from porosynth.options.images import CONVERT, MEASURE
 from porosynth.options.models import MIX, SAMPLE, TRAIN
@@ -103,7 +104,8 @@ class JobFiles:
         if step.command == "sample" and not {"size", "hard", "soft", "field", "weights"} & options.keys():
             faults.append("lacks the key size.")
 
-        if default := _MEASUREMENTS if step.command == "measure" else declared["output"].default:
+        default = _MEASUREMENTS if step.command == "measure" else declared["output"].default
+        if default:
             options.setdefault("output", self._job.parent / default)
         elif "output" not in options:
             faults.append("lacks the key output.")
@@ -148,11 +150,9 @@ def _run_step(step: JobStep, pool: Pool | None, progress: Progress) -> list[Path
     offered = {"client": pool, "describe": True, "progress": progress}
     taken = {name: value for name, value in offered.items() if name in inspect.signature(function).parameters}
     made = function(**step.options, **taken)
-    return (
-        [each.path for each in (made if isinstance(made, list) else [made])]
-        if "describe" in taken
-        else [step.options["output"]]
-    )
+    if "describe" not in taken:
+        return [step.options["output"]]
+    return [each.path for each in (made if isinstance(made, list) else [made])]
 
 
 def _outputs_of(step: JobStep) -> dict[str, tuple[str, ...]]:
@@ -180,7 +180,7 @@ def _check_target(target: Path, suffixes: tuple[str, ...], inputs: list[Path]) -
     elif os.path.lexists(target.parent):
         check_output(target, suffixes, inputs=inputs)
     elif target.suffix.lower() not in suffixes:
-        raise PorosynthError(f"the output {target} must end in {alternatives(suffixes)}.")
+        raise PorosynthError(f"the output {target} must end in {joined(suffixes, 'or')}.")
 
 
 def _faults(check: Callable[..., Any], *arguments: Any) -> list[str]:

@@ -38,11 +38,11 @@ from porosynth.io.settings import digest_of
 from porosynth.io.text.numbers import narrowed
 from porosynth.io.zarr_store import refuse_unfinished
 from porosynth.kinds.base import ModelKind, SampleRequest, TrainingOptions, TrainingSet, table_of_fractions
-from porosynth.messages import counted, logger
+from porosynth.messages import counted, logger, shown_shape
 from porosynth.mrf.legend import ClassModel, Legend, legend_of
 from porosynth.mrf.mesh.sampling import MeshSampler
 from porosynth.mrf.neighbourhood import three_axes
-from porosynth.mrf.observed import HardData, shown_shape
+from porosynth.mrf.observed import HardData
 from porosynth.mrf.pairs.sampling import PairSampler
 from porosynth.progress import Progress
 from porosynth.resources import SPARE_BYTES, backend_if_it_fits, check_memory

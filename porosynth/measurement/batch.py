@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from porosynth.backends.base import Backend
 from porosynth.backends.choice import open_backend
-from porosynth.cluster.manifest import numbered
+from porosynth.cluster.manifest import numbered_path
 from porosynth.cluster.task import ExecutionOptions
 from porosynth.errors import PorosynthError
 from porosynth.flow.transport import KERNELS
@@ -38,7 +38,7 @@ def velocity_files(path: PathLike | None, count: int) -> list[Path | None]:
     """Return the file for each image's velocity. Those of several images are numbered from 0."""
     if path is None:
         return [None] * count
-    return [Path(path)] if count == 1 else [numbered(path, number) for number in range(count)]
+    return [Path(path)] if count == 1 else [numbered_path(path, number) for number in range(count)]
 
 
 def checked_tasks(

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,10 +17,10 @@ from porosynth.io.files import first_bytes
 from porosynth.io.geometry import Geometry
 from porosynth.io.grids import is_path, read_masked
 from porosynth.io.image import Image, ReadOptions
-from porosynth.io.labels import check_finite, distinct_values, listed
+from porosynth.io.labels import check_finite, distinct_values, listed, recorded_pores
 from porosynth.io.pixel_size import METRES
 from porosynth.io.regions import largest_box_in
-from porosynth.messages import logger
+from porosynth.messages import logger, shown_sides
 from porosynth.mrf.legend import MOST_CLASSES
 
 log = logger(__name__)
@@ -64,7 +63,7 @@ class ImageSource(NamedTuple):
     pore: list[float] | None
 
     def read(self) -> PoreSpace:
-        """Return the pore space. By default its label is the one that a sample records, or else the lowest.
+        """Return the pore space. By default its labels are those that a sample records, or the lowest.
 
         An image of one label that is not `pore` is all solid. Of a masked one, the largest box is taken.
         """
@@ -73,11 +72,12 @@ class ImageSource(NamedTuple):
         warn_of_regions(whole, trends=False)
         image = largest_box_in(whole)
         if whole.outside is not None:
-            sides = " × ".join(map(str, image.pixels.shape))
+            sides = shown_sides(image.pixels.shape)
             log.info("%s is measured in the largest box that it fills, of %s.", self.name, sides)
         pixels = image.pixels[0] if image.pixels.ndim == 3 and len(image.pixels) == 1 else image.pixels
         labels = _labels_of(image)
-        chosen = self.pore or [self._usual_pore(image, labels)]
+        recorded = recorded_pores(image) if self.preparation.threshold is None else None
+        chosen = self.pore or recorded or [as_number(labels[0])]
         pores = np.zeros(pixels.shape, bool)
         for label in chosen:
             if label not in labels and len(labels) > 1:
@@ -86,13 +86,6 @@ class ImageSource(NamedTuple):
         return PoreSpace(
             self.name, pores, image.geometry, [int(k) if k % 1 == 0 else k for k in sorted(chosen)]
         )
-
-    def _usual_pore(self, image: Image, labels: NDArray[Any]) -> float:
-        with suppress(KeyError, TypeError, ValueError):
-            recorded = float(image.fields["pore"])
-            if self.preparation.threshold is None and recorded in labels:
-                return recorded
-        return as_number(labels[0])
 
 
 def lacks_label(name: str, label: float, labels: str) -> PorosynthError:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from porosynth.measurement.figures import Record
+from porosynth.messages import joined
 
 # The walls of a square duct this many voxels wide give it 15% too much permeability.
 FEWEST_VOXELS_ACROSS = 5
@@ -114,7 +115,7 @@ def verdict(measurement: dict[str, Any]) -> str:
         margin = f" ± {shown(entry['mean_interval'][1] - entry['mean'], 2)}" if entry["deviation"] else ""
         parts.append(f"{shown(entry['mean'], 3)}{margin} {figure.unit} along {axis}")
     confidence = ", with 95% confidence" if len(records) > 1 else ""
-    return f"{subject} permeability of {_joined(parts)}{confidence}."
+    return f"{subject} permeability of {joined(parts)}{confidence}."
 
 
 def solver_error(records: Sequence[Record]) -> str:
@@ -154,12 +155,7 @@ def _narrowest(record: Record) -> float:
 def _names(records: Sequence[Record]) -> str:
     if len(records) > _MOST_NAMES:
         return f"{shown_name(records[0])} and {len(records) - 1:,} others"
-    return _joined(list(map(shown_name, records)))
-
-
-def _joined(words: Sequence[str]) -> str:
-    *first, last = words
-    return f"{', '.join(first)} and {last}" if first else last
+    return joined(map(shown_name, records))
 
 
 def shown_name(record: Record) -> str:

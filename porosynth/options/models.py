@@ -80,7 +80,7 @@ SAMPLE = Command(
         writes="image",
     ),
     replace(shared.PLOT, help="Draw a hierarchy's scales, as PNG, SVG or PDF."),
-    Option("phases", PATH, "Write the phases under a continuous sample too.", "FILE"),
+    Option("phases", PATH, "Write the phases under a continuous sample too.", "FILE", writes="image"),
     shared.SEED,
     shared.EFFORT,
     "Conditioning",

@@ -27,6 +27,7 @@ from porosynth.stats.windows import (
     transport_figures,
     windows_in,
 )
+from porosynth.threads import background
 
 SMALLEST_SIDE = 6
 
@@ -86,8 +87,7 @@ def compare_images(
     with ExitStack() as stack:
         # Each of the pool's threads solves whole windows. A backend with no threads of its own can be shared.
         backend = transport and stack.enter_context(open_backend("auto", KERNELS, threads=1, try_gpu=False))
-        pool = ThreadPoolExecutor(threads)
-        stack.callback(pool.shutdown, cancel_futures=True)
+        pool = stack.enter_context(background(threads))
         for pieces in images:
             windows = windows_in(pieces, window, _MOST_WINDOWS)
             tiles = [(tile.size, pool.submit(tally, tile, phases, lags)) for tile in _tiles(pieces)]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from porosynth.messages import shown_sides
 from porosynth.stats.charts import chart, sample_colour
 from porosynth.stats.page import png_address, whole_page
 from porosynth.stats.table import image_titles, legend_of, rows_of, sections_of, titled_entries, verdict
@@ -38,7 +39,7 @@ def as_page(comparison: dict[str, Any], images: Sequence[Pieces]) -> str:
         f"<figcaption>{role}: {escape(description)}</figcaption></figure>"
         for each, role, (name, description) in zip(images, roles, titles, strict=True)
     )
-    sides, is_volume = " × ".join(map(str, window)), len(window) == 3
+    sides, is_volume = shown_sides(window), len(window) == 3
     caption = f"Each picture is the first {sides} cells of the image."
     if is_volume:
         caption = f"Each row has the middle xy, xz and yz slices of the first {sides} cells."

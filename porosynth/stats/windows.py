@@ -71,10 +71,11 @@ def transport_figures(solved: Sequence[WindowTransport], axes: int, flow: bool) 
         solved = [WindowTransport(np.nan, unknown, unknown)]
     fraction, conductivity, permeability = (np.mean(each, axis=0) for each in zip(*solved, strict=True))
     formation = 1 / np.where(conductivity > 0, conductivity, np.nan)[:, None]
-    figures = _by_axis("formation_factor", list(formation)) | _by_axis(
-        "tortuosity", list(formation * fraction)
-    )
-    return figures | _by_axis("permeability", list(permeability[:, None])) if flow else figures
+    figures = _by_axis("formation_factor", list(formation))
+    figures |= _by_axis("tortuosity", list(formation * fraction))
+    if flow:
+        figures |= _by_axis("permeability", list(permeability[:, None]))
+    return figures
 
 
 def _by_axis(kind: str, values: Sequence[Floats]) -> dict[str, Floats]:

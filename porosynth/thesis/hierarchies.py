@@ -52,7 +52,8 @@ def training_levels(image: Cells, hierarchy: str, shape: tuple[int, int]) -> lis
 def padded_sides(levels: list[MaskedGrid], shape: tuple[int, int]) -> list[int]:
     """Return the sides of the grid to anneal: `shape`, rounded up to whole blocks of the coarsest scale."""
     cell = 2 ** (len(levels) - 1)
-    return [max(_MIN_SIDE * cell, side + -side % (2 * cell)) for side in shape]
+    block = 2 * cell
+    return [max(_MIN_SIDE * cell, -(-side // block) * block) for side in shape]
 
 
 def anneal_levels(

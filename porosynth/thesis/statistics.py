@@ -23,10 +23,7 @@ def local_patterns(
 
 
 def two_point(cells: Cells, states: int, reach: int, periodic: bool) -> Floats:
-    """Return the fraction of pairs whose cells both have a state, by state, axis and lag from 1 (Eq.
-
-    2.18).
-    """
+    """Return the fraction of pairs that lie in one state, by state, axis and lag from 1 (Eq. 2.18)."""
     fractions = np.zeros((states, 2, reach))
     for state, axis, lag in np.ndindex(fractions.shape):
         mask = np.moveaxis(cells == state, axis, 0)

@@ -34,6 +34,14 @@ def test_paths_are_relative_to_the_file_however_it_was_saved(folder, plain_model
     assert porosynth.info("jobs/sample.tif")["seed"] == 9
 
 
+def test_a_job_writes_the_phases_of_a_continuous_sample(workdir):
+    model = (ROOT / "tests/data/continuous_1.npz").as_posix()
+    Path("a.toml").write_text(f"[sample]\nmodel = '{model}'\nsize = 40\nseed = 1\nphases = 'phases.tif'\n")
+    porosynth.run("a.toml", output="out")
+    wanted = porosynth.sample(porosynth.load(model).phases, 40, seed=1)
+    assert (porosynth.read_image("out/phases.tif") == wanted).all()
+
+
 def test_all_faults_are_reported_together_and_nothing_is_written(folder):
     Path("a.toml").write_text(
         'seed = 1\n[trian]\n[train]\nimages = ["image.tif", "absent.tif"]\nslices = "yes"\n'

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from porosynth.backends.numpy import NumpyBackend
 from porosynth.continuous import tuning
-from porosynth.continuous.drawing import ValueGrid, draw_codes
+from porosynth.continuous.drawing import PhaseGrid, draw_codes
 from porosynth.continuous.examples import GreyImage, value_table
 from porosynth.continuous.fitting import backpropagate
 from porosynth.continuous.lattices import lattices
@@ -34,25 +34,26 @@ def test_the_stages_draw_every_pixel_once(axes):
     ("shape", "box"), [((45, 70), np.s_[7:8, 31:66]), ((9, 14, 11), np.s_[2:5, 3:14, 0:7])]
 )
 def test_any_box_on_any_backend_has_the_bytes_of_the_whole(backend, shape, box):
-    texture, canvas = texture_of(stored(MODELS[len(shape)])), ValueGrid(blobs(shape), False, 2**63 + 5)
-    whole = draw_codes(texture, canvas, box_of(shape), NumpyBackend())
+    texture, phase_grid = texture_of(stored(MODELS[len(shape)])), PhaseGrid(blobs(shape), False, 2**63 + 5)
+    whole = draw_codes(texture, phase_grid, box_of(shape), NumpyBackend())
     for each in (box, box_of(shape)):
-        np.testing.assert_array_equal(draw_codes(texture, canvas, each, backend), whole[each])
+        np.testing.assert_array_equal(draw_codes(texture, phase_grid, each, backend), whole[each])
 
 
 @pytest.mark.parametrize(("axes", "checksum"), [(2, 1678868527), (3, 706022647)])
 def test_the_first_format_keeps_its_meaning(axes, checksum):
     """The stored models learned ``scan()`` and ``scan((32, 32, 32), 2)``, and first drew these bytes."""
     stripes = (np.indices((12,) * axes).sum(axis=0) // 7 % 2).astype(np.uint8)
-    canvas, texture = ValueGrid(stripes, False, 1), texture_of(stored(MODELS[axes]))
+    phase_grid, texture = PhaseGrid(stripes, False, 1), texture_of(stored(MODELS[axes]))
     assert (
-        zlib.crc32(draw_codes(texture, canvas, box_of(stripes.shape), NumpyBackend()).tobytes()) == checksum
+        zlib.crc32(draw_codes(texture, phase_grid, box_of(stripes.shape), NumpyBackend()).tobytes())
+        == checksum
     )
 
 
 def test_values_on_periodic_phases_are_periodic():
-    canvas = ValueGrid(blobs((32, 48)), True, 1)
-    codes = draw_codes(texture_of(stored(MODELS[2])), canvas, box_of((64, 96)), NumpyBackend())
+    phase_grid = PhaseGrid(blobs((32, 48)), True, 1)
+    codes = draw_codes(texture_of(stored(MODELS[2])), phase_grid, box_of((64, 96)), NumpyBackend())
     np.testing.assert_array_equal(codes, np.tile(codes[:32, :48], (2, 2)))
 
 
@@ -90,7 +91,7 @@ def test_a_gaussian_field_keeps_its_closed_form_correlations(monkeypatch):
     field = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(256, 256)), (1, 2), mode="wrap")
     phases = np.zeros(field.shape, np.uint8)
     texture = learn_texture([GreyImage(field, phases, phases == 0)], 2, 2, 1, unwatched)
-    codes = draw_codes(texture, ValueGrid(phases, True, 1), box_of(field.shape), NumpyBackend())
+    codes = draw_codes(texture, PhaseGrid(phases, True, 1), box_of(field.shape), NumpyBackend())
     drawn = np.interp(codes, texture.table.codes, texture.table.values)
     assert drawn.std() == pytest.approx(field.std(), rel=0.06)
     for axis, width in enumerate((1, 2)):

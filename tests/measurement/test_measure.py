@@ -13,6 +13,8 @@ import porosynth
 from porosynth import PorosynthError, resources
 from porosynth.cli.app import app
 from porosynth.flow import minres
+from porosynth.io.geometry import NOT_STATED
+from porosynth.io.outputs import write_output
 from porosynth.measurement import batch
 from porosynth.measurement import figures as figures_module
 from porosynth.measurement.tables import as_text
@@ -279,6 +281,17 @@ def test_an_image_too_large_for_memory_is_refused_before_the_work(monkeypatch):
     monkeypatch.setattr(resources, "free_memory", lambda: 100_000_000)
     with pytest.raises(PorosynthError, match=r"measuring image 2 needs at least [\d.]+ MB of memory"):
         porosynth.measure([grains(), np.tile(grains(), (4, 4, 4))])
+
+
+@pytest.mark.parametrize("name", ["sample.tif", "sample.mhd"])
+@pytest.mark.parametrize(("pore", "dtype"), [([1, 2], np.uint8), (True, bool)])
+def test_a_sample_keeps_the_pore_labels_that_it_records(name, pore, dtype):
+    image = np.digitize(np.arange(12), [3, 5])[None, :, None].repeat(6, 0).repeat(6, 2).astype(dtype)
+    write_output(name, image, NOT_STATED, {"porosynth": "0", "pore": pore}, threads=1)
+    assert figures(name, axis="z")["porosity"] == 0.75
+    porosynth.convert(name, "recorded.stl")
+    porosynth.convert(name, "named.stl", pore=pore)
+    assert Path("recorded.stl").read_bytes() == Path("named.stl").read_bytes()
 
 
 def test_a_solve_that_does_not_converge_spares_the_other_images(monkeypatch, caplog):

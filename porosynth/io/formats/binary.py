@@ -8,7 +8,7 @@ import zlib
 from contextlib import suppress
 from math import prod
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,8 @@ from porosynth.io.boxes import Boxed, bands
 from porosynth.io.files import PathLike
 from porosynth.io.formats.base import OutputImage
 from porosynth.io.image import check_decoded, damaged, in_native_order
-from porosynth.io.text.numbers import collect_values, numbers_from
+from porosynth.io.text.numbers import collect_values, is_missing, numbers_from
+from porosynth.messages import shown_sides
 
 GZIP = b"\x1f\x8b\x08"
 
@@ -35,9 +36,7 @@ def read_values(
     check_decoded(path, shape, dtype.itemsize)
     need, held = prod(shape) * dtype.itemsize, Path(path).stat().st_size - offset
     if offset < 0 or (need > DEFLATE_RATIO * held if compression else need != held):
-        raise damaged(
-            path, f"it has {max(0, held):,} bytes for {' × '.join(map(str, shape))} of {dtype.name}"
-        )
+        raise damaged(path, f"it has {max(0, held):,} bytes for {shown_sides(shape)} of {dtype.name}")
     values = np.empty(need, np.uint8)
     try:
         with Path(path).open("rb") as plain:
@@ -45,12 +44,13 @@ def read_values(
             file: Any = _DECOMPRESSORS[compression](plain) if compression else plain
             done = 0
             while done <= need and (part := file.read(_AT_ONCE)):
-                if (done := done + len(part)) <= need:
+                done += len(part)
+                if done <= need:
                     values[done - len(part) : done] = np.frombuffer(part, np.uint8)
     except (OSError, EOFError, zlib.error) as error:
         raise damaged(path, error) from None
     if done != need:
-        sides = " × ".join(map(str, shape))
+        sides = shown_sides(shape)
         raise PorosynthError(
             f"{path} unpacks to {'more' if done > need else 'less'} than {sides} values of {dtype.name}.\n"
             "Check its --shape and --dtype, or its header."
@@ -63,7 +63,7 @@ def check_held(
 ) -> None:
     """Refuse a header that claims more than `held` bytes can hold, if they are packed by this ratio."""
     if min(shape, default=0) > 0 and prod(shape) * dtype.itemsize > ratio * held:
-        sides = " × ".join(map(str, shape))
+        sides = shown_sides(shape)
         raise damaged(path, f"its header claims {sides} values of {dtype.name}, in {max(0, held):,} bytes")
     check_decoded(path, shape, dtype.itemsize)
 
@@ -91,7 +91,14 @@ def text_values(
 ) -> NDArray[Any]:
     """Return the values of a text that starts on this line, in the header's type if they fit it."""
     file = io.TextIOWrapper(io.BytesIO(text), "utf-8-sig", "replace")
-    values, found = collect_values(numbers_from(path, file, line), max(0, min(prod(shape), len(text))))
+    return values_from_text(path, file, len(text), shape, dtype, line)
+
+
+def values_from_text(
+    path: PathLike, file: TextIO, length: int, shape: tuple[int, ...], dtype: np.dtype[Any], line: int = 1
+) -> NDArray[Any]:
+    """Return what `text_values` does, from the rest of an open file of at most `length` characters."""
+    values, found = collect_values(numbers_from(path, file, line), max(0, min(prod(shape), length)))
     if found != prod(shape):
         raise damaged(path, f"it has {found:,} values as text, and its header claims {prod(shape):,}")
     check_decoded(path, shape, dtype.itemsize)
@@ -148,6 +155,12 @@ def fields_from_json(text: str) -> dict[str, Any]:
     with suppress(ValueError, TypeError, RecursionError):
         return dict(json.loads(text))
     return {}
+
+
+def check_text_labels(path: PathLike, shape: tuple[int, ...], labels: NDArray[Any]) -> None:
+    """Refuse labels that a text of numbers would not give back, as a format's `check_values`."""
+    stored = labels.astype(np.float64)
+    check_floats(path, labels, stored, is_missing(stored))
 
 
 def check_floats(

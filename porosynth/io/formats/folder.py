@@ -24,13 +24,14 @@ from porosynth.io.files import (
     explained,
     first_bytes,
     real_path,
+    refuse_inputs_within,
     replace_folder,
 )
 from porosynth.io.formats.base import FileFormat, OutputImage
 from porosynth.io.formats.tiff.writer import write_tiff
 from porosynth.io.grids import read_grid
 from porosynth.io.image import Image, Palette, ReadOptions, check_decoded, stacked
-from porosynth.messages import logger
+from porosynth.messages import counted, logger, shown_sides
 
 log = logger(__name__)
 
@@ -87,9 +88,10 @@ def write_folder(path: PathLike, image: OutputImage) -> None:
     planes: Iterable[Any] = [image.pixels]
     if len(shape) == 3:
         planes = (plane for band in bands(image.pixels) for plane in band)
-    geometry = (
-        image.geometry._replace(spacing=image.geometry.sides) if image.geometry.spacing else image.geometry
-    )
+    # Each slice states the distance to the next, even if that was left to its default.
+    geometry = image.geometry
+    if geometry.spacing:
+        geometry = geometry._replace(spacing=geometry.sides)
     try:
         with explained(path):
             partial.mkdir()
@@ -105,8 +107,7 @@ def _check_folder(path: PathLike, inputs: list[PathLike], size: int) -> None:
     """Refuse a folder that holds an input, or anything but slices that porosynth wrote."""
     with explained(path):
         target = real_path(path)
-        if any(real_path(each).is_relative_to(target) for each in inputs):
-            raise PorosynthError(f"{path} is an input, and is never overwritten. Choose another output.")
+        refuse_inputs_within(path, inputs)
         if target.exists() and not (target.is_dir() and all(map(_is_own_slice, target.iterdir()))):
             raise PorosynthError(
                 f"{path} exists, and holds other files than porosynth's slices. Choose another output."
@@ -115,9 +116,9 @@ def _check_folder(path: PathLike, inputs: list[PathLike], size: int) -> None:
 
 
 def _is_own_slice(file: Path) -> bool:
-    return bool(re.fullmatch(r"slice_[0-9]+\.tif", file.name)) and b"porosynth\0" in first_bytes(
-        file, 1 << 16
-    )
+    """Return whether porosynth wrote this file as a slice, by its name and its tag for the software."""
+    is_named_so = bool(re.fullmatch(r"slice_[0-9]+\.tif", file.name))
+    return is_named_so and b"porosynth\0" in first_bytes(file, 1 << 16)
 
 
 @contextmanager
@@ -179,14 +180,14 @@ def _slices_in(folder: Path) -> list[Path]:
         steps.append(round(next((b - a for a, b in zip(before, after, strict=False) if a != b), 1), 6))
     if gaps := [k for k, step in enumerate(steps) if step > (min(steps) if is_decimal else 1)]:
         ends = (numbered[gaps[0] + k][1].name for k in (0, 1))
-        note = "The numbers of the slices in %s have %d gap%s, the first between %s and %s."
-        log.warning(note, folder, len(gaps), "s" if len(gaps) > 1 else "", *ends)
+        note = "The numbers of the slices in %s have %s, the first between %s and %s."
+        log.warning(note, folder, counted(len(gaps), "gap"), *ends)
     return [file for _, file in numbered]
 
 
 def _shape_and_type(image: Image) -> str:
     dtype = image.pixels.dtype if image.known_type is None else image.known_type
-    return f"{' × '.join(map(str, image.pixels.shape))} of {dtype}"
+    return f"{shown_sides(image.pixels.shape)} of {dtype}"
 
 
 FOLDER = FileFormat(

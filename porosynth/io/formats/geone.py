@@ -30,7 +30,9 @@ def read_geone(path: PathLike, options: ReadOptions) -> Image:
             key, value, *_ = [*line.lower().replace("#", " ").split(), "", ""]
             keys[key], lines = value, lines + 1
         sides = {axis: whole_in(keys.get(f"n{axis}", "1")) or 0 for axis in "xyz"}
-        sorting = keys.get("sorting", "+x+y+z").ljust(5, "+").ljust(6, "z")
+        sorting = keys.get("sorting", "+x+y+z")
+        # A 2D grid leaves out its "+z".
+        sorting = sorting.ljust(5, "+").ljust(6, "z")
         if not re.fullmatch(r"([-+][xyz]){3}", sorting) or set(sorting[1::2]) != set("xyz"):
             raise PorosynthError(
                 f"{path} has the SORTING {quoted(keys['sorting'])}. Give one such as +X+Y+Z."

@@ -14,11 +14,11 @@ from porosynth.io.boxes import Boxed, bands
 from porosynth.io.channels import choose_channel
 from porosynth.io.files import PathLike, whole_file
 from porosynth.io.formats.base import FileFormat, OutputImage
-from porosynth.io.formats.binary import check_floats
+from porosynth.io.formats.binary import check_text_labels
 from porosynth.io.formats.raw import in_right_order
 from porosynth.io.geometry import Geometry
 from porosynth.io.image import Image, ReadOptions, check_decoded
-from porosynth.io.text.numbers import as_text, collect_values, is_missing, numbers_from, untyped_image
+from porosynth.io.text.numbers import as_text, collect_values, numbers_from, untyped_image
 from porosynth.io.text.parsing import number_in, open_text, quoted, whole_in
 
 _CELLS_AT_ONCE = 1 << 18
@@ -30,7 +30,8 @@ _SIZE_IN_TITLE = re.compile(r"\(\s*([0-9]+)\s*x\s*([0-9]+)\s*x\s*([0-9]+)\s*\)")
 
 def write_gslib(file: BinaryIO, grid: Boxed) -> None:
     """Write the size, one variable, and then the values with x fastest."""
-    file.write(b"%d %d %d\n1\nfacies\n" % (1, *grid.shape)[:-4:-1])
+    nz, ny, nx = (1, *grid.shape)[-3:]
+    file.write(f"{nx} {ny} {nz}\n1\nfacies\n".encode())
     for band in bands(grid):
         for part in bands(band.ravel(), _CELLS_AT_ONCE):
             file.write(as_text(part, "\n").data)
@@ -119,11 +120,6 @@ def _write(path: PathLike, image: OutputImage) -> None:
         write_gslib(file, image.pixels)
 
 
-def _check(path: PathLike, shape: tuple[int, ...], labels: NDArray[Any]) -> None:
-    stored = labels.astype(np.float64)
-    check_floats(path, labels, stored, is_missing(stored))
-
-
 GSLIB = FileFormat(
     "GSLIB",
     (".gslib", ".sgems", ".dat"),
@@ -131,6 +127,6 @@ GSLIB = FileFormat(
     _write,
     sniff_text=is_gslib,
     is_text=True,
-    check_values=_check,
+    check_values=check_text_labels,
     pixel_bytes=2,
 )

@@ -103,11 +103,9 @@ def _geometry(path: PathLike, attributes: Any) -> Geometry:
     name = next((name for name in _SPACINGS if name in attributes), None)
     if name is None:
         return NOT_STATED
-    unit = (
-        "um"
-        if name == "element_size_um"
-        else np.ravel(attributes.get("unit", attributes.get("units", "")))[0]
-    )
+    unit: Any = "um"
+    if name != "element_size_um":
+        unit = np.ravel(attributes.get("unit", attributes.get("units", "")))[0]
     with suppress(ValueError, TypeError):
         steps = [float(str(step)) for step in np.ravel(attributes[name])[::-1]]
         if len(set(steps)) > 1 and name != "element_size_um":

@@ -21,6 +21,7 @@ from porosynth.io.formats.libraries import refusing_damage
 from porosynth.io.formats.variables import choose_array, image_of_array
 from porosynth.io.geometry import NOT_STATED
 from porosynth.io.image import Image, ReadOptions, check_decoded, damaged
+from porosynth.messages import shown_sides
 
 # These codes are from MathWorks' "MAT-File Format". An array may be stored in a smaller type than its class.
 _STORED_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
@@ -119,7 +120,7 @@ def _values(path: PathLike, variable: _Variable) -> NDArray[Any]:
     data = _Element(element, element.order)
     stored = np.dtype(element.order + _STORED_TYPES[data.code])
     if data.left != prod(shape) * stored.itemsize:
-        raise damaged(path, f"{name} claims {' × '.join(map(str, shape))} values, in {data.left:,} bytes")
+        raise damaged(path, f"{name} claims {shown_sides(shape)} values, in {data.left:,} bytes")
     check_held(path, shape, stored, Path(path).stat().st_size, DEFLATE_RATIO)
     check_decoded(path, shape, dtype.itemsize)
     return read_stream(path, data, shape[::-1], stored).astype(dtype, copy=False)

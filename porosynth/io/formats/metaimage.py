@@ -1,7 +1,6 @@
 """MetaImage has a header of keys and values, which names a data file or is followed by the data."""
 
 import gzip
-import json
 import re
 from codecs import BOM_UTF8
 from contextlib import ExitStack, suppress
@@ -17,11 +16,18 @@ from porosynth.errors import PorosynthError
 from porosynth.io.channels import image_of_samples
 from porosynth.io.files import PathLike, check_output, first_bytes, whole_file
 from porosynth.io.formats.base import FileFormat, OutputImage
-from porosynth.io.formats.binary import GZIP, fields_as_json, read_values, stored_type, write_values
+from porosynth.io.formats.binary import (
+    GZIP,
+    fields_as_json,
+    fields_from_json,
+    read_values,
+    stored_type,
+    values_from_text,
+    write_values,
+)
 from porosynth.io.formats.tiff.reader import read_tiff
 from porosynth.io.geometry import NOT_STATED, Geometry, in_format_unit
-from porosynth.io.image import Image, ReadOptions, check_decoded, damaged
-from porosynth.io.text.numbers import collect_values, numbers_from
+from porosynth.io.image import Image, ReadOptions, check_decoded
 from porosynth.io.text.parsing import decoded, number_in, open_text, quoted, whole_in
 from porosynth.messages import logger
 
@@ -70,8 +76,7 @@ def read_metaimage(path: PathLike, options: ReadOptions) -> Image:
     fields: dict[str, Any] = {}
     continued = takewhile(bool, (keys.get(f"{_CONTINUED}{number}".lower(), "") for number in count(1)))
     for text in (keys.get("comment", ""), "".join(continued)):
-        with suppress(ValueError, TypeError, RecursionError):
-            fields |= dict(json.loads(text))
+        fields |= fields_from_json(text)
     geometry = _geometry_of(keys, str(fields.pop("unit", "")))
     image = image._replace(name=str(path), geometry=geometry if geometry.spacing else image.geometry)
     return image._replace(fields=fields) if "porosynth" in fields else image
@@ -95,12 +100,7 @@ def _text_values(data: Path, start: int, shape: tuple[int, ...], dtype: np.dtype
     check_decoded(data, shape, dtype.itemsize)
     with open_text(data) as file:
         file.seek(start)
-        values, found = collect_values(numbers_from(data, file, 1), min(prod(shape), data.stat().st_size))
-    if found != prod(shape):
-        raise damaged(data, f"it has {found:,} values as text, and its header claims {prod(shape):,}")
-    with np.errstate(invalid="ignore", over="ignore"):
-        typed = values.astype(dtype.newbyteorder("="))
-    return (typed if dtype.kind == "f" or (typed == values).all() else values).reshape(shape)
+        return values_from_text(data, file, data.stat().st_size, shape, dtype)
 
 
 def _values(path: PathLike, keys: dict[str, str], data: Path, start: int, options: ReadOptions) -> Image:
@@ -204,6 +204,7 @@ def write_metaimage(path: PathLike, image: OutputImage) -> None:
     type_names = {code: name for name, code in _TYPES.items() if name not in ("LONG", "ULONG")}
     # Readers take LIST for a keyword, and drop what follows the equals sign up to the name's first letter.
     is_plain = data.name[0].isalnum() and not data.name.upper().startswith("LIST")
+    data_name = data.name if is_plain else f"./{data.name}"
     is_compressed = data.suffix.lower() == ".gz"
     placed = {"Offset": " ".join(map(str, geometry.centre[:axes]))} if geometry.origin else {}
     if geometry.signs:
@@ -219,7 +220,7 @@ def write_metaimage(path: PathLike, image: OutputImage) -> None:
         **placed,
         "ElementType": f"MET_{type_names[dtype.str[1:]]}",
         **({"CompressedData": True} if is_compressed else {}),
-        "ElementDataFile": "LOCAL" if data == header else data.name if is_plain else f"./{data.name}",
+        "ElementDataFile": "LOCAL" if data == header else data_name,
     }
     # Both are written before either takes its place.
     with whole_file(header) as text:

@@ -32,9 +32,9 @@ def read_nifti(path: PathLike, options: ReadOptions) -> Image:
         else:
             raise damaged(path, "it does not start with a whole NIfTI header")
         dtype, sides = header.get_data_dtype(), (*map(int, header.get_data_shape()), 1, 1)
-        colours = len(dtype.names or "1")
-        if dtype.names:
-            dtype = np.dtype(np.uint8)
+        colours = 1
+        if dtype.names:  # RGB and RGBA are records of bytes.
+            colours, dtype = len(dtype.names), np.dtype(np.uint8)
         if dtype.kind not in "uif":
             raise PorosynthError(f"{path} holds {dtype}. It must hold integers or floats.")
         shape = (int(np.prod(sides[3:], dtype=object)), *sides[2::-1], colours)

@@ -27,16 +27,14 @@ def read_zarr(path: PathLike, options: ReadOptions) -> Image:
 
 
 class ZarrImage:
-    """This `Boxed` array reads a store on demand. Beyond 2 or 3 axes, it may have only channels and axes of
-    1.
-    """
+    """This `Boxed` array reads a store on demand. Any axis but its 2 or 3 must be channels, or 1 long."""
 
     def __init__(self, path: PathLike, channel: str | None = None) -> None:
         import zarr
 
         self._name = str(path)
         self.geometry = NOT_STATED
-        # A level's own path is no way round an unfinished store.
+        # The path may name one level, within a store that is unfinished.
         for folder in (path, real_path(path).parent):
             refuse_unfinished(folder)
         with self._explained():
@@ -48,7 +46,9 @@ class ZarrImage:
             if record_of(path) and node.nchunks_initialized < node.nchunks:
                 raise ValueError("some of its chunks are missing")
         self._fixed = {}
-        if "c" in (names := names[-len(sides) :]) and sides[axis := names.index("c")] > 1:
+        names = names[-len(sides) :]
+        if "c" in names and sides[names.index("c")] > 1:
+            axis = names.index("c")
             self._fixed[axis] = choose_channel(path, [""] * min(sides[axis], 1000), channel)
         is_named = len(names) == len(sides) and {"x", "y"} <= set(names)
         plane = [names.index(name) for name in "xy"] if is_named else range(len(sides))[-2:]

@@ -15,11 +15,11 @@ from porosynth.io.boxes import bands
 from porosynth.io.channels import choose_channel
 from porosynth.io.files import PathLike, whole_file
 from porosynth.io.formats.base import FileFormat, OutputImage
-from porosynth.io.formats.binary import check_floats
+from porosynth.io.formats.binary import check_text_labels
 from porosynth.io.formats.raw import example_shape, in_right_order, shape_in_name
 from porosynth.io.geometry import NOT_STATED, Geometry
 from porosynth.io.image import Image, ReadOptions, check_decoded
-from porosynth.io.text.numbers import as_text, is_missing, narrowed, untyped_image
+from porosynth.io.text.numbers import as_text, narrowed, untyped_image
 from porosynth.io.text.parsing import number_in, open_text, quoted
 from porosynth.messages import logger
 
@@ -230,9 +230,9 @@ def _from_coordinates(
             "It may be cut off. If it is a table of points, add --kind pairs and a --size. "
             "If it holds bare values, give its --shape."
         )
-    chosen = (
-        choose_channel(path, [headings[k] for k in others], options.channel, "variables") if others[1:] else 0
-    )
+    chosen = 0
+    if len(others) > 1:
+        chosen = choose_channel(path, [headings[k] for k in others], options.channel, "variables")
     pixels = np.empty(len(table), table.dtype)
     pixels[cells] = table[:, others[chosen]]
     centre = [levels[0] for levels, _ in places]
@@ -260,10 +260,6 @@ def _words_in(rows: list[list[str]], first: int, wanted: set[str]) -> Iterator[t
     return ((number, word) for number, row in enumerate(rows, first) for word in row if word in wanted)
 
 
-def _check(path: PathLike, shape: tuple[int, ...], labels: NDArray[Any]) -> None:
-    check_floats(path, labels, labels.astype(np.float64), is_missing(labels.astype(np.float64)))
-
-
 TEXT = FileFormat(
     "Text",
     (".txt", ".csv", ".tsv", ".xyz"),
@@ -271,6 +267,6 @@ TEXT = FileFormat(
     write_plain_text,
     (".txt",),
     is_text=True,
-    check_values=_check,
+    check_values=check_text_labels,
     pixel_bytes=2,
 )

@@ -16,7 +16,7 @@ from porosynth.io.formats.binary import GZIP, read_values
 from porosynth.io.formats.metaimage import check_pair, header_beside, read_metaimage, write_metaimage
 from porosynth.io.geometry import NOT_STATED
 from porosynth.io.image import Image, ReadOptions, in_native_order
-from porosynth.messages import logger
+from porosynth.messages import logger, shown_sides
 
 log = logger(__name__)
 
@@ -108,7 +108,7 @@ def _wrong_length(
         advice = "It is cut off. Or give the right --shape and --dtype."
     after = " after its header" if skipped else ""
     return PorosynthError(
-        f"{path} has {length:,} bytes{after}, and {' × '.join(map(str, shape))} values of {dtype.name} "
+        f"{path} has {length:,} bytes{after}, and {shown_sides(shape)} values of {dtype.name} "
         f"take {need:,}.\n{advice}"
     )
 

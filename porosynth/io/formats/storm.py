@@ -38,11 +38,12 @@ def write_storm(file: BinaryIO, grid: Boxed, geometry: Geometry = NOT_STATED) ->
     file.write(f"storm_petro_binary\n0 ModelFile {MISSING}\nfacies\n{sides}\n".encode())
     for band in bands(grid):
         for part in np.array_split(band.ravel(), 1 + band.size // _CELLS_AT_ONCE):
-            file.write(np.where(part == part, part, np.float32(MISSING)).astype(">f4").tobytes())
+            file.write(np.where(np.isnan(part), np.float32(MISSING), part).astype(">f4").tobytes())
     file.write(b"0\n")
 
 
 def is_storm(start: bytes) -> bool:
+    """Return whether a file starts with STORM's keyword, in any of Unicode's encodings."""
     return b"storm_petro_" in start.replace(b"\0", b"")[:20].lower()
 
 
@@ -67,7 +68,7 @@ def read_storm(path: PathLike, options: ReadOptions) -> Image:
 
 def _header(path: PathLike, text: str) -> tuple[re.Match[str], tuple[int, ...]]:
     header = _HEADER.match(text)
-    shape = tuple(whole_in(side) or 0 for side in header.groups()[:-4:-1]) if header else (0,)
+    shape = tuple(whole_in(side) or 0 for side in reversed(header.groups()[-3:])) if header else (0,)
     if not header or min(shape) < 1:
         raise PorosynthError(f"{path} has a damaged STORM header: it must end with a line nx ny nz.")
     check_decoded(path, shape, 1)

@@ -117,7 +117,8 @@ def read_points(path: PathLike, text: str, unknown: float | None) -> Points:
 
     values = {name: number_in(name) for name in {row[2] for row in rows}}
     values = {name: value for name, value in values.items() if not _is_blank(name, value, unknown)}
-    if skipped := len(rows) - len(rows := [row for row in rows if row[2] in values]):
+    total, rows = len(rows), [row for row in rows if row[2] in values]
+    if skipped := total - len(rows):
         log.info("%s has %d rows with no class, which are left out.", path, skipped)
     words = sorted(name for name, value in values.items() if value is None or _CODE.fullmatch(name))
     # Codes such as 1.1 and 1.10 are different classes.

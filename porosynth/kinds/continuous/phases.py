@@ -17,16 +17,15 @@ def smoothed(image: Image, radius: int, slices: bool = False) -> Image:
     if not radius:
         return image
     pixels = image.pixels if image.outside is None else filled(image.pixels, ~image.outside)
-    return denoised(image._replace(pixels=pixels, outside=None), radius, slices)._replace(
-        outside=image.outside
-    )
+    smooth = denoised(image._replace(pixels=pixels, outside=None), radius, slices)
+    return smooth._replace(outside=image.outside)
 
 
 def count_phases(images: Sequence[Image]) -> int:
     """Return the number of clear peaks in the images' histogram, but at least two."""
     from scipy.ndimage import gaussian_filter1d
 
-    values = np.concatenate([each.inside.ravel()[:: 1 + each.pixels.size // 10**6] for each in images]) * 1.0
+    values = np.concatenate([each.inside.ravel()[:: 1 + each.pixels.size // 10**6] for each in images])
     # Saturated pixels pile up at the ends of the range, and are no phase.
     values = values[(values.min() < values) & (values < values.max())].astype(np.float64)
     if (distinct := len(np.unique(values))) < tuning.HISTOGRAM_BINS:

@@ -14,7 +14,7 @@ from porosynth.kinds.hierarchy.results import Results
 
 
 class ValueResults(Results):
-    """A continuous sample is described by its phases, of which `spec` tells, and its file holds values."""
+    """This describes a continuous sample by its phases, which `spec` specifies, and writes its values."""
 
     def __init__(self, spec: SampleSpec, model: ContinuousModel, geometry: Geometry) -> None:
         super().__init__(spec, model.phases, model.hash, geometry)

@@ -16,11 +16,11 @@ from porosynth.backends.machine import free_memory
 from porosynth.cluster import streaming
 from porosynth.cluster.journal import Journal
 from porosynth.cluster.lazy import lazy_array
-from porosynth.cluster.manifest import numbered
+from porosynth.cluster.manifest import numbered_path
 from porosynth.cluster.pool import Pool
 from porosynth.cluster.task import ExecutionOptions, RunSettings, StoredSample
 from porosynth.cluster.tiles import fitting_tile
-from porosynth.continuous.drawing import ValueGrid
+from porosynth.continuous.drawing import PhaseGrid
 from porosynth.continuous.values import WORKING_BYTES, bytes_to_draw
 from porosynth.errors import PorosynthError
 from porosynth.hierarchy.kernels.blocks import Shape
@@ -39,7 +39,7 @@ from porosynth.kinds.continuous.tiles import LazyPhases, ValueWork, store_values
 from porosynth.kinds.hierarchy.kind import KIND as HIERARCHY
 from porosynth.kinds.hierarchy.results import sample_geometry
 from porosynth.kinds.hierarchy.task import tile_sides
-from porosynth.mrf.observed import shown_shape
+from porosynth.messages import shown_shape
 from porosynth.progress import Progress, shared_out
 from porosynth.resources import SPARE_BYTES, check_memory
 
@@ -83,7 +83,7 @@ class ContinuousTask(streaming.TiledTask):
 
     def for_realization(self, number: int) -> "ContinuousTask":
         task = copy(self)
-        task._phases_output = self._phases_output and numbered(self._phases_output, number)
+        task._phases_output = self._phases_output and numbered_path(self._phases_output, number)
         return task
 
     def conditions(self) -> dict[str, Any]:
@@ -169,7 +169,7 @@ class ContinuousTask(streaming.TiledTask):
         return bool(self._tile) or streaming.needs_store(output) or self._bytes > free_memory()
 
     def _work(self, phases: Boxed, run: RunSettings) -> ValueWork:
-        grid = ValueGrid(phases, self._phases.spec.is_periodic, run.seed)
+        grid = PhaseGrid(phases, self._phases.spec.is_periodic, run.seed)
         return ValueWork(texture_of(self._model), grid, self._hard, run)
 
     def _write_phases(self, phases: Boxed, result: StoredSample, run: RunSettings) -> None:

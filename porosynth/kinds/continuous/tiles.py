@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from porosynth.backends.choice import open_backend
 from porosynth.cluster.journal import Journal
 from porosynth.cluster.task import RunSettings
-from porosynth.continuous.drawing import KERNELS, ValueGrid
+from porosynth.continuous.drawing import KERNELS, PhaseGrid
 from porosynth.continuous.texture import Texture
 from porosynth.continuous.values import KnownValues, draw_box
 from porosynth.io.boxes import Box, tiles_in
@@ -19,7 +19,7 @@ class ValueWork(NamedTuple):
     """The values of any box of one sample follow from these."""
 
     texture: Texture
-    canvas: ValueGrid
+    phase_grid: PhaseGrid
     hard: KnownValues | None
     run: RunSettings
 
@@ -37,7 +37,7 @@ class LazyPhases:
 def values_in(work: ValueWork, box: Box, progress: Progress = unwatched) -> NDArray[Any]:
     """Return the sample's values in a box."""
     with open_backend(work.run.backend, KERNELS, threads=work.run.threads) as backend:
-        return draw_box(work.texture, work.canvas, work.hard, box, backend, progress)
+        return draw_box(work.texture, work.phase_grid, work.hard, box, backend, progress)
 
 
 def store_values(shared: tuple[ValueWork, Journal, tuple[int, ...]], box: Box) -> None:

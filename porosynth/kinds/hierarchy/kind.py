@@ -57,9 +57,9 @@ class HierarchyKind(ModelKind[HierarchyModel]):
             f"(the labels are {listed(model.labels)}), {in_3d}{counted(model.scales, 'scale')}, "
             f"{len(model.drafted_scales)} with a draft."
         )
-        return (
-            line if len(model.labels) == 2 else f"{line}\n{table_of_fractions(model.labels, model.fractions)}"
-        )
+        if len(model.labels) == 2:
+            return line
+        return f"{line}\n{table_of_fractions(model.labels, model.fractions)}"
 
     def task(self, models: Sequence[HierarchyModel], request: SampleRequest) -> "HierarchyTask | NaturalTask":
         task = HierarchyTask(models, request)

@@ -37,8 +37,7 @@ from porosynth.kinds.base import SampleRequest
 from porosynth.kinds.hierarchy.conditioning import conditions_in, spec_for
 from porosynth.kinds.hierarchy.hard_data import PlacedPixels
 from porosynth.kinds.hierarchy.results import Results, sample_geometry
-from porosynth.messages import counted, logger
-from porosynth.mrf.observed import shown_shape
+from porosynth.messages import counted, logger, shown_shape
 from porosynth.progress import Progress, unwatched
 from porosynth.resources import SPARE_BYTES, check_memory
 from porosynth.threads import host_threads
@@ -164,7 +163,7 @@ class HierarchyTask(streaming.TiledTask):
         return image, result
 
     def _finish(self, image: Any, output: PathLike | None, run: RunSettings) -> StoredSample:
-        """Return a whole sample's account, and write the sample if there is an output."""
+        """Describe a whole sample, and write it if there is an output."""
         # An image that stays on the device is copied to the host only if something needs its fractions.
         pixels = as_image(image, "the sample") if output is not None or self.spec.fractions else None
         result = self.results.describe(

@@ -33,6 +33,7 @@ _BUFFER = 1 << 20
 
 
 def is_tiff(start: bytes) -> bool:
+    """Return whether a file starts as a TIFF or a BigTIFF does, in either byte order."""
     return start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"))
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from porosynth.backends.base import Backend, DeviceArray
 from porosynth.backends.compiler import Compiler
-from porosynth.backends.kernel import P, TypedVariant, Variant
+from porosynth.backends.kernel import CType, P, TypedVariant, Variant
 from porosynth.backends.sources import joined_source, kernel_source
 from porosynth.messages import counted
 
@@ -57,11 +57,7 @@ class CpuBackend(Backend):
         for variant, library in zip(new, libraries, strict=True):
             function = library[variant.kernel.name]
             function.restype = None
-            types = (
-                ctypes.c_void_p if c.pointer else np.ctypeslib.as_ctypes_type(c.scalar)
-                for c in variant.kernel.parameters.values()
-            )
-            function.argtypes = [ctypes.c_void_p, *types]
+            function.argtypes = [ctypes.c_void_p, *map(_c_type, variant.kernel.parameters.values())]
             self._functions[variant] = function
 
     def close(self) -> None:
@@ -72,12 +68,19 @@ class CpuBackend(Backend):
 
     def launcher(self, variant: TypedVariant[P], /, *args: P.args, **kwargs: P.kwargs) -> Callable[..., None]:
         values = variant.kernel.bind((0, *args), kwargs)
-        raw = dict(zip(variant.kernel.parameters, _raw(values), strict=True))
+        # Looking the kernel up and converting its arguments take longer than a short launch, so do it once.
+        parameters, function = variant.kernel.parameters.items(), None
+        arguments = {name: _c_type(c)(raw) for (name, c), raw in zip(parameters, _raw(values), strict=True)}
 
         def launch(items: int, **changes: float) -> None:
-            raw.update(changes, items=items)
+            nonlocal function
+            arguments["items"].value = items
+            for name, value in changes.items():
+                arguments[name].value = value
             if items:
-                self._function(variant)(self._team, *raw.values())
+                if function is None or self._team is None:
+                    function = self._function(variant)
+                function(self._team, *arguments.values())
 
         launch.arrays = values  # type: ignore[attr-defined]  # An address alone keeps no array alive.
         return launch
@@ -89,6 +92,10 @@ class CpuBackend(Backend):
         if variant not in self._functions:
             self.prepare([variant])
         return self._functions[variant]
+
+
+def _c_type(parameter: CType) -> Any:
+    return ctypes.c_void_p if parameter.pointer else np.ctypeslib.as_ctypes_type(parameter.scalar)
 
 
 def _raw(values: list[Any]) -> list[Any]:

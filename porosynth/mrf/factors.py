@@ -90,7 +90,10 @@ def factors_on(potentials: Potentials, shape: Shape, *, periodic: bool, once: bo
 
 def all_lags(factors: Factors) -> Lags:
     """Return every distinct lag at which a cell has a neighbour."""
-    return np.unique(np.concatenate([factors.lags, *(rules.lags for rules in factors.rules)]), axis=0)
+    lags = np.concatenate([factors.lags, *(rules.lags for rules in factors.rules)])
+    # Unless it is asked for more than the values, `unique` imports numpy.ma, which slows a command's start.
+    distinct, _ = np.unique(lags, axis=0, return_counts=True)
+    return distinct
 
 
 def check_entries(count: int) -> None:

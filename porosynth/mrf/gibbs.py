@@ -63,7 +63,7 @@ class Chain:
         if state:
             cells = backend.upload(lattice.spread(state["grid"]))
         elif hard is None and lattice.periodic:
-            cells = backend.zeros((lattice.length,), np.uint8)
+            cells = backend.upload(np.zeros(lattice.length, np.uint8))
         else:
             cells = backend.upload(lattice.spread(hard.facies if hard else np.zeros(lattice.shape, np.uint8)))
         self._cells, self._layout = cells, backend.upload(lattice.layout.as_array())

@@ -11,6 +11,9 @@ from porosynth.mrf.colouring import Run, colours_for, periods_for
 from porosynth.mrf.kernels.lattice import SEGMENT, Layout, items_of
 from porosynth.mrf.neighbourhood import Lags, Shape, three_axes
 
+# A plane may grow by this fraction, to a whole number of segments.
+_MOST_PADDING = 0.25
+
 
 class Lattice:
     """A lattice is the memory layout of a grid whose cells have neighbours at the given lags.
@@ -39,12 +42,15 @@ class Lattice:
         (slabs, rows, columns), period = self._size, self._periods[2]
         lead = -(-self._reach[2] // period) * period
         plane = -(-(lead + columns + self._reach[2]) // period)
+        # A CPU reads a segment faster from within one cache line, so segments are aligned if that costs little.
+        plane += padding if (padding := -plane % SEGMENT) <= _MOST_PADDING * plane else 0
+        self._start = -(lead // period) % SEGMENT
         self._padded = (slabs + 2 * self._reach[0], rows + 2 * self._reach[1], period, plane)
         slab, row = prod(self._padded[1:]), period * plane
-        origin = self._reach[0] * slab + self._reach[1] * row
+        origin = self._start + self._reach[0] * slab + self._reach[1] * row
         self.layout = Layout(self._size, three_axes(self._wrapping), (slab, row), origin, period, plane, lead)
         # Vector lanes read beyond a row's last site, so the array ends in a spare segment.
-        self.length = prod(self._padded) + SEGMENT
+        self.length = self._start + prod(self._padded) + SEGMENT
 
     def colours(self) -> NDArray[np.int64]:
         """Return the table of colours, which a sweep updates one after another."""
@@ -88,7 +94,7 @@ class Lattice:
     def _planes(self, cells: NDArray[Any], margin: list[int]) -> Iterator[tuple[NDArray[Any], slice]]:
         """Yield a view of each plane with this much of its margin, and the grid's columns that it holds."""
         z, y = (slice(self._reach[a] - margin[a], self._reach[a] + self._size[a] + margin[a]) for a in (0, 1))
-        planes = cells[:-SEGMENT].reshape(self._padded)[z, y]
+        planes = cells[self._start : -SEGMENT].reshape(self._padded)[z, y]
         period, width = self.layout.period, self._size[2] + 2 * margin[2]
         for column in range(min(period, width)):
             place, residue = divmod(self.layout.lead - margin[2] + column, period)

@@ -3,9 +3,6 @@
 #include "common/boltzmann.h"
 #include "mrf/terms.h"
 
-// An energy of 1 << FIELD_BITS halves a probability. It is this fine because thousands may be summed.
-constexpr int FIELD_BITS = 24;
-
 // Only a field with more facies than this has several chunks.
 constexpr int LARGEST_CHUNK = 8;
 

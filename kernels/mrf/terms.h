@@ -2,6 +2,9 @@
 #pragma once
 #include "mrf/lattice.h"
 
+// An energy of 1 << FIELD_BITS halves a probability. It is this fine because thousands may be summed.
+constexpr int FIELD_BITS = 24;
+
 // Neighbour n adds `weight[n]` times its facies to the code or, if it has a `wanted` facies, 1 for any other.
 // `run[n]` counts it and those after it whose facies can be summed in a byte before they are weighted.
 struct Neighbours {

@@ -18,12 +18,13 @@ from porosynth.mrf.kernels.gibbs import (
     census,
     field_gibbs,
     folded_gibbs,
+    linear_gibbs,
 )
 from porosynth.mrf.kernels.lattice import Ints, items_of, words_of
 from porosynth.mrf.lattice import Lattice
 from porosynth.mrf.observed import HardData
 from porosynth.mrf.sequential import cell_format, field_tables
-from porosynth.mrf.tables import Energies, thresholds, tops_of
+from porosynth.mrf.tables import Energies, LinearEnergies, stays_linear, thresholds, tops_of
 from porosynth.mrf.terms import Terms, independent_cells
 
 # No site makes this many draws, so the order of the colours has random numbers of its own.
@@ -32,7 +33,9 @@ _ORDERS_AT_ONCE = 32
 
 
 def update_kernel(lattice: Lattice, terms: Terms) -> Variant:
-    """Return the kernel that updates one colour of a field with these terms."""
+    """Return the kernel that updates one colour of a field with these terms, at a temperature of 1."""
+    if stays_linear(terms, 1):
+        return linear_gibbs.variant()
     if terms.folded:
         return folded_gibbs.variant(CellFormat(code_bytes=1 if len(terms.table) <= FEW_ROWS else 2))
     return field_gibbs.variant(cell_format(lattice))
@@ -84,16 +87,14 @@ class Chain:
 
     def use(self, terms: Terms) -> None:
         """Sweep with these terms from now on. Their lags must be among the lattice's."""
-        self._terms, self._variant = terms, update_kernel(self.lattice, terms)
-        self._items: list[int] = items_of(
-            self._colours, SEGMENTS_PER_ITEM[self._variant.kernel.name]
-        ).tolist()
+        self._terms = terms
         self._neighbours = self._backend.upload(self.lattice.neighbours(terms.neighbours))
         self._device_terms = self._backend.upload(terms.terms)
         self._places = self._backend.upload(
             np.stack([terms.places & 255, terms.places >> 8], 1).astype(np.uint8)
         )
         self._energies: Energies | None = None
+        self._linear: LinearEnergies | None = None
         self._conditions: tuple[float, bytes] | None = None
 
     def sweep(self, temperature: float = 1.0, bias: Floats | None = None, *, shuffled: bool = False) -> None:
@@ -101,7 +102,8 @@ class Chain:
         bias = np.zeros(self.lattice.facies) if bias is None else bias
         if self._conditions != (conditions := (temperature, bias.tobytes())):
             self._conditions = conditions
-            self._launch = self._launcher(temperature, bias)
+            name, self._launch = self._launcher(temperature, bias)
+            self._items: list[int] = items_of(self._colours, SEGMENTS_PER_ITEM[name]).tolist()
         block, within = divmod(self.sweeps, _ORDERS_AT_ONCE)
         count = len(self._colours)
         for colour in (
@@ -149,8 +151,8 @@ class Chain:
 
         return count
 
-    def _launcher(self, temperature: float, bias: Floats) -> Callable[..., None]:
-        """Upload the tables for this temperature and bias, and bind the update kernel to them."""
+    def _launcher(self, temperature: float, bias: Floats) -> tuple[str, Callable[..., None]]:
+        """Upload the tables for this temperature and bias. Return a kernel's name, and its launcher."""
         backend, terms = self._backend, self._terms
         # The colour and the sweep are 0 here, and are given anew with each launch.
         sites = (self._cells, self._fixed, self._any_fixed, self._layout, self._device_colours, 0)
@@ -164,13 +166,22 @@ class Chain:
                 self._places,
                 len(terms.places),
             )
-            folded = folded_gibbs.variant(self._variant.constants)
-            return backend.launcher(folded, *sites, *stream, self._neighbours, self._device_terms, tables)
+            folded = folded_gibbs.variant(update_kernel(self.lattice, terms).constants)
+            tail = (self._neighbours, self._device_terms, tables)
+            return folded_gibbs.name, backend.launcher(folded, *sites, *stream, *tail)
+        if stays_linear(terms, temperature):
+            if self._linear is None or self._linear.temperature != temperature:
+                self._linear, weighted = LinearEnergies(terms, temperature), terms.neighbours.copy()
+                weighted[:, 3] = self._linear.weights
+                self._weighted = backend.upload(self.lattice.neighbours(weighted))
+            sums = (self._weighted, len(terms.slopes), self._linear.base(bias))
+            return linear_gibbs.name, backend.launcher(linear_gibbs.variant(), *sites, *stream, *sums)
         if self._energies is None or self._energies.temperature != temperature:
             self._energies = Energies(terms, temperature)
             self._field = field_tables(self.lattice, terms, self._energies, backend)
         field = self._field._replace(external=backend.upload(self._energies.external(bias)))
-        return backend.launcher(field_gibbs.variant(self._variant.constants), *sites, *stream, field)
+        general = field_gibbs.variant(cell_format(self.lattice))
+        return field_gibbs.name, backend.launcher(general, *sites, *stream, field)
 
 
 @lru_cache(maxsize=1)

@@ -42,15 +42,15 @@ class Lattice:
         (slabs, rows, columns), period = self._size, self._periods[2]
         lead = -(-self._reach[2] // period) * period
         plane = -(-(lead + columns + self._reach[2]) // period)
-        # A CPU reads a segment faster from within one cache line, so segments are aligned if that costs little.
+        # A CPU reads a segment faster from within one cache line, so align them if that costs little.
         plane += padding if (padding := -plane % SEGMENT) <= _MOST_PADDING * plane else 0
-        self._start = -(lead // period) % SEGMENT
+        self._start: int = -(lead // period) % SEGMENT
         self._padded = (slabs + 2 * self._reach[0], rows + 2 * self._reach[1], period, plane)
         slab, row = prod(self._padded[1:]), period * plane
         origin = self._start + self._reach[0] * slab + self._reach[1] * row
         self.layout = Layout(self._size, three_axes(self._wrapping), (slab, row), origin, period, plane, lead)
         # Vector lanes read beyond a row's last site, so the array ends in a spare segment.
-        self.length = self._start + prod(self._padded) + SEGMENT
+        self.length: int = self._start + prod(self._padded) + SEGMENT
 
     def colours(self) -> NDArray[np.int64]:
         """Return the table of colours, which a sweep updates one after another."""

@@ -19,7 +19,7 @@ from porosynth.mrf.lattice import Lattice
 from porosynth.mrf.neighbourhood import Shape
 from porosynth.mrf.observed import HardData
 from porosynth.mrf.sequential import Walk, walk_kernel
-from porosynth.mrf.terms import fold_by_counts, pack
+from porosynth.mrf.terms import pack, pack_for_sweeps
 from porosynth.progress import Progress, unwatched
 
 # A sequential path is split into this many segments, and the fractions are corrected between them.
@@ -70,9 +70,7 @@ class Simulation:
         facies, periodic, sequential = len(potentials.external), settings.periodic, settings.sequential
         factors = factors_on(potentials, shape, periodic=periodic, once=sequential)
         states = facies if periodic and not sequential else facies + 1
-        self.terms = pack(factors, states)
-        if not (sequential or self.terms.folded):
-            self.terms = fold_by_counts(factors, states) or self.terms
+        self.terms = pack(factors, states) if sequential else pack_for_sweeps(factors, states)
         self.lattice = Lattice(shape, self.terms.lags, facies, periodic=periodic, coloured=not sequential)
 
     def kernels(self) -> list[Variant]:

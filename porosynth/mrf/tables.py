@@ -9,6 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from porosynth.backends.boltzmann import ENERGY_BITS
 from porosynth.mrf.field import Floats
 from porosynth.mrf.kernels.facies import FIELD_BITS
 from porosynth.mrf.kernels.gibbs import FEW_ROWS, LOW_BITS
@@ -18,6 +19,11 @@ from porosynth.mrf.terms import Terms
 # no sum overflows 63 bits. The second excludes a facies.
 _MAX_ENERGY = 2.0**36
 _EXCLUDED = 2.0**37
+
+# The energies of a linear field have 32 bits, and so stay below 128. A gap of the first of these makes a
+# facies certain, which leaves the second for what the neighbours can change.
+_CERTAIN = 32
+_MAX_LINEAR_SPAN = 95
 
 
 def chunk_size(facies: int) -> int:
@@ -77,6 +83,31 @@ class Energies:
             return np.asarray(energies)
         # Small energies stay exact. Huge ones would overflow, and only their order matters, so they shrink.
         return np.asarray(np.maximum(np.minimum(energies, 64), gaps / self._largest * self._limit))
+
+
+def stays_linear(terms: Terms, temperature: float) -> bool:
+    """Return whether these terms are linear, and weak enough at this temperature for `LinearEnergies`."""
+    span = np.abs(terms.slopes).sum()
+    return len(terms.slopes) > 0 and bool(span <= _MAX_LINEAR_SPAN * math.log(2) * temperature)
+
+
+class LinearEnergies:
+    """These are the fixed-point energies that ``kernels/mrf/linear_gibbs.h`` reads, at one temperature."""
+
+    def __init__(self, terms: Terms, temperature: float) -> None:
+        self.temperature = temperature
+        slopes = -terms.slopes / temperature / math.log(2)
+        self.weights = np.rint(slopes * 2**FIELD_BITS).astype(np.int64)
+        self._limits = (-_CERTAIN - slopes.clip(min=0).sum(), _CERTAIN - slopes.clip(max=0).sum())
+        potentials = terms.external + terms.table[terms.terms[:, 2]].sum(axis=0)
+        self._gap = float(potentials[0] - potentials[1]) / temperature
+
+    def base(self, bias: Floats) -> int:
+        """Return the energy of facies 1 among neighbours of facies 0, with `bias` added."""
+        gap = float(bias[0] - bias[1])
+        energy = np.clip((gap if math.isinf(gap) else gap + self._gap) / math.log(2), *self._limits)
+        # The kernel drops the low bits of its sum, so half their range makes it round.
+        return round(math.ldexp(energy, FIELD_BITS)) + (1 << (FIELD_BITS - ENERGY_BITS - 1))
 
 
 def _fixed_point(energies: Floats, fill: float) -> NDArray[np.int64]:

@@ -36,8 +36,9 @@ class Terms(NamedTuple):
     code or, if wanted is not −1, adds 1 unless it holds that state. A row of `terms` is (first neighbour, end
     of its neighbours, first row of `table`, last code). `table` has a column for each facies.
 
-    A term from `fold_by_counts` has `places`, and makes its code in another way: state s adds
-    ``places[s, n]`` if n neighbours hold s or a lower state.
+    Only `pack_for_sweeps` sets the last two. A term that has `places` makes its code in another way: state s
+    adds ``places[s, n]`` if n neighbours hold s or a lower state. Terms that have `slopes` are linear:
+    facies 1 gains ``slopes[n]`` on facies 0 if neighbour n turns from 0 to 1.
     """
 
     neighbours: NDArray[np.int64]
@@ -45,6 +46,7 @@ class Terms(NamedTuple):
     table: Floats
     external: Floats
     places: NDArray[np.int64] = np.zeros((0, FEW_ROWS), np.int64)
+    slopes: Floats = np.zeros(0)
 
     @property
     def lags(self) -> Lags:
@@ -100,14 +102,26 @@ def pack(factors: Factors, states: int) -> Terms:
     return Terms(np.array(neighbours, np.int64), np.array(terms, np.int64), table, factors.external)
 
 
-def fold_by_counts(factors: Factors, states: int) -> Terms | None:
+def pack_for_sweeps(factors: Factors, states: int) -> Terms:
+    """Pack factors as `pack` does, but use the faster forms that only the Gibbs kernels read."""
+    terms = pack(factors, states)
+    if terms.folded or factors.rules:
+        return terms
+    if states == len(factors.external) == 2:
+        begins, ends, first_rows, _ = terms.terms.T
+        gains, rows = terms.table[:, 1] - terms.table[:, 0], first_rows.repeat(ends - begins)
+        return terms._replace(slopes=gains[rows + terms.neighbours[:, 3]] - gains[rows])
+    return _folded_by_counts(factors, states) or terms
+
+
+def _folded_by_counts(factors: Factors, states: int) -> Terms | None:
     """Return one term for a field whose neighbours all share a matrix, or None if it does not fit in one.
 
     The order of such neighbours does not matter, so the table needs a row only for each way to share them
     out among the states. Six neighbours of eight facies have 1,716 such ways, and 262,144 configurations.
     """
     facies, count = len(factors.external), len(factors.lags)
-    if factors.rules or len(set(factors.kinds.tolist())) != 1 or count >= FEW_ROWS:
+    if len(set(factors.kinds.tolist())) != 1 or count >= FEW_ROWS:
         return None
     rows = comb(count + states - 1, count)
     if facies > _MAX_FOLDED_FACIES or not FEW_ROWS < rows <= _FOLDED_SIZE // facies:

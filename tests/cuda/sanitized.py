@@ -53,7 +53,7 @@ else:
             spec = SampleSpec([model], (3, 5, 70)[-model.axes :], replayed=1)
             synthesise(spec, seed=1, effort=0.1, backend=backend, progress=unwatched)
     with start_backend(name, (), threads=2) as backend:
-        for trial in ("folded", "two chunks", "sequential"):
+        for trial in ("folded", "folded by counts", "linear", "two chunks", "sequential"):
             np.testing.assert_array_equal(realize(trials()[trial], backend), realize(trials()[trial]))
         np.testing.assert_array_equal(mesh_trial(3, backend), mesh_trial(3, NumpyBackend()))
         assert fault_in(trial_figures(backend), trial_figures(NumpyBackend())) == ""

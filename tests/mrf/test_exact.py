@@ -24,11 +24,11 @@ def potts_case(beta, facies, lags, neighbourhood):
     return RandomField.potts(beta, neighbourhood, facies=facies), rows
 
 
-def generalized_case():
-    weights = RANDOM.normal(size=(3, 5))
+def generalized_case(beta, y, x):
+    weights = RANDOM.normal(size=(2 * y + 1, 2 * x + 1))
     weights += weights[::-1, ::-1]
-    matrices = {lag: 0.2 * weights[lag[1] + 1, lag[2] + 2] * np.eye(2) for lag in lags_in(0, 1, 2)}
-    field = RandomField.generalized_potts(0.2, weights, external=(0, 0.3))
+    matrices = {lag: beta * weights[lag[1] + y, lag[2] + x] * np.eye(2) for lag in lags_in(0, y, x)}
+    field = RandomField.generalized_potts(beta, weights, external=(0, 0.3))
     return field, [*plain.pair_rows(matrices), *plain.single_rows((0, 0.3))]
 
 
@@ -53,11 +53,12 @@ CASES = {
     "potts in 3D, free": (*potts_case(0.5, 2, NEAREST, Sphere(1)), (2, 2, 2), {"periodic": False}),
     "potts with many facies": (*potts_case(1.0, 19, NEAREST, Sphere(1)), (1, 1, 2), {}),
     "potts by counts, free": (*potts_case(0.4, 4, lags_in(0, 1, 1), Box(1)), (1, 2, 2), {"periodic": False}),
-    "generalized potts": (*generalized_case(), (1, 3, 3), {}),
+    "generalized potts": (*generalized_case(0.2, 1, 2), (1, 3, 3), {}),
     "two-particle": (*two_particle_case(3), (1, 2, 3), {}),
     "two-particle, free": (*two_particle_case(4), (1, 2, 2), {"periodic": False}),
     "two-particle with hard data": (*two_particle_case(2), (1, 3, 4), {"known": 0.3}),
     "general in 3D": (*general_case(), (2, 2, 2), {}),
+    "generalized potts, too wide to fold": (*generalized_case(0.08, 2, 3), (1, 3, 3), {}),
 }
 
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import porosynth
 from porosynth import Annealing, RandomField
 from porosynth.mrf.colouring import colours_for, periods_for
+from porosynth.mrf.tables import stays_linear
 from tests.mrf import plain
 from tests.mrf.trials import realize, simulation, trials
 
@@ -88,6 +89,30 @@ def test_a_table_by_counts_gives_each_cell_its_likeliest_facies(facies, periodic
         field, grid.shape, iterations=1, annealing=Annealing(1e-9), hard=np.where(free, -1, grid), **options
     )
     assert (cold == np.where(free, likeliest, grid)).all()
+
+
+@pytest.mark.parametrize("temperature", [1, 0.3, 0.01])
+def test_a_wide_field_of_two_facies_draws_with_its_conditional_chances(temperature):
+    """The coldest is too strong for the linear kernel, and takes the general one."""
+    random = np.random.default_rng(0)
+    box = random.normal(0, 0.2, size=(5, 5, 2, 2))
+    box += box[::-1, ::-1].swapaxes(2, 3)
+    grid, free = random.integers(2, size=(300, 300)), (np.indices((300, 300)) % 3 == 0).all(axis=0)
+    field = RandomField.two_particle(box)
+    assert stays_linear(simulation(field, (1, 300, 300)).terms, temperature) == (temperature > 0.1)
+    hard, annealing = np.where(free, -1, grid), Annealing(temperature)
+    drawn = porosynth.simulate(field, 300, iterations=1, annealing=annealing, hard=hard, seed=1)[free]
+    chances = porosynth.evaluate(RandomField.two_particle(box / temperature), grid).probabilities[1][free]
+    for tenth in np.array_split(chances.argsort(), 10):
+        spread = np.sqrt((chances * (1 - chances))[tenth].sum())
+        assert drawn[tenth].sum() == pytest.approx(chances[tenth].sum(), abs=4 * spread + 0.5)
+
+
+@pytest.mark.parametrize("fractions", [(1, 0), (0, 1)])
+def test_a_target_of_zero_forbids_a_facies_that_a_wide_field_favours(fractions):
+    field = RandomField.generalized_potts(-0.3, np.hypot(*np.indices((7, 7)) - 3))
+    grid = porosynth.simulate(field, 40, iterations=3, fractions=fractions, fraction_control=1, seed=1)
+    assert (grid == fractions.index(1)).all()
 
 
 @settings(max_examples=100)

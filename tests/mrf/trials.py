@@ -43,6 +43,12 @@ def trials():
         "folded": simulation(potts(0.6), (1, 151, 1031), fraction_control=1, random_path=True),
         "folded, many rows": simulation(potts(0.5, facies=3), (5, 7, 70), known=0.2, annealing=Annealing(3)),
         "folded by counts": simulation(potts(0.7, facies=7), (4, 5, 150), known=0.1, periodic=False),
+        "linear": simulation(
+            RandomField.generalized_potts(0.1, np.random.default_rng(2).normal(size=(5, 7))),
+            (1, 13, 150),
+            known=0.1,
+            fraction_control=1,
+        ),
         "turned": simulation(potts(0.5, Box(1)), (3, 90, 2), known=0.1, periodic=False),
         "large cliques": simulation(cliques, (1, 3, 75), random_start=False),
         "pairs": simulation(RandomField.two_particle(random.normal(size=(5, 5, 3, 3))), (1, 11, 140)),

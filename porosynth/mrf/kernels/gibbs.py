@@ -1,15 +1,24 @@
-"""Declare the kernels that work on one colour of a random field: two Gibbs updates, and a count."""
+"""Declare the kernels that work on one colour of a random field: three Gibbs updates, and a count."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from porosynth.backends.kernel import I64, U32, U64, I64Array, U8Array, U32Array, U64Array, kernel
-from porosynth.mrf.kernels.facies import CellFormat, FieldTables, draw_facies
-from porosynth.mrf.kernels.lattice import Layout, batches, read_codes, read_counted_codes, store, words_of
+from porosynth.backends.boltzmann import ENERGY_BITS, draw_state
+from porosynth.backends.kernel import I32, I64, U32, U64, I64Array, U8Array, U32Array, U64Array, kernel
+from porosynth.mrf.kernels.facies import FIELD_BITS, CellFormat, FieldTables, draw_facies
+from porosynth.mrf.kernels.lattice import (
+    Layout,
+    batches,
+    neighbours_of,
+    read_codes,
+    read_counted_codes,
+    store,
+    words_of,
+)
 
 # One item of each kernel works on this many segments of a row.
-SEGMENTS_PER_ITEM = {"field_gibbs": 4, "folded_gibbs": 16, "census": 16}
+SEGMENTS_PER_ITEM = {"field_gibbs": 4, "folded_gibbs": 16, "linear_gibbs": 4, "census": 16}
 
 LOW_BITS = 23
 
@@ -90,6 +99,36 @@ def folded_gibbs(
             low = words_of(sites.item[tied], 1 + sites.slot[tied], seed, realization, sweep)[0]
             random[tied] |= low >> (32 - LOW_BITS)
         facies = (random[:, None] >= whole[code]).sum(axis=1)
+        if any_fixed:
+            facies = np.where(fixed[sites.at], cells[sites.at], facies)
+        store(cells, where, sites.coordinates, facies)
+
+
+@kernel("mrf/linear_gibbs.h", lanes=True)
+def linear_gibbs(
+    items: I64,
+    cells: U8Array,
+    fixed: U8Array,
+    any_fixed: U32,
+    layout: I64Array,
+    colours: I64Array,
+    colour: I64,
+    seed: U64,
+    realization: U32,
+    sweep: U32,
+    neighbours: I64Array,
+    count: I64,
+    base: I32,
+) -> None:
+    """Redraw each free site of a colour, if facies 1 has the energy `base` plus its weighted neighbours."""
+    where = Layout.of(layout)
+    for sites in batches(where, colours[colour], SEGMENTS_PER_ITEM["linear_gibbs"]):
+        energies = np.zeros((2, len(sites.at)), np.int64)
+        energies[1] = base
+        for offset, weight, _ in neighbours_of(neighbours, sites.residue).T[:count]:
+            energies[1] += weight * cells[sites.at + offset]
+        random = np.choose(sites.slot, words_of(sites.item, 0, seed, realization, sweep))
+        facies = draw_state(energies >> (FIELD_BITS - ENERGY_BITS), random)
         if any_fixed:
             facies = np.where(fixed[sites.at], cells[sites.at], facies)
         store(cells, where, sites.coordinates, facies)

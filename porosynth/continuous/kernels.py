@@ -115,7 +115,7 @@ def white_noise(
     """Give each cell a nearly Gaussian number, which depends only on its coordinates in the whole sample."""
     (z, y, x), places = _located(np.arange(items), cells)
     words = random_words((columns[x], rows[y], slices[z], _STREAM), key)
-    noise[places] = sum((words >> shift & 0xFF).sum(axis=0) for shift in (0, 8, 16, 24)) - 8 * 255
+    noise[places] = sum(((words >> shift) & 0xFF).sum(axis=0) for shift in (0, 8, 16, 24)) - 8 * 255
 
 
 @kernel(

@@ -40,15 +40,14 @@ class Recorder:
     """
 
     def __init__(self, shape: Shape, scales: int, backend: Backend) -> None:
-        self._backend, self.scales = backend, dict[int, ScaleRecord]()
+        self.scales: dict[int, ScaleRecord] = {}
+        self._backend, self._phases = backend, 0
         self._corner = np.minimum(shape[-2:], max(_SHOWN_PIXELS, 4 << scales))
 
     def watch(self, subdomain: Subdomain, controller: HistogramController) -> None:
         """Record the state after one sweep. Pass this method to `synthesise` as its `watch`."""
-        grid, free_blocks = (
-            subdomain.grid,
-            sum(len(each) for region in subdomain.blocks for each in region.free),
-        )
+        grid = subdomain.grid
+        free_blocks = sum(len(each) for region in subdomain.blocks for each in region.free)
         rows, columns = np.minimum(-(-self._corner // (2 << grid.scale)), subdomain.counted[-2:])
         corner = self._backend.download(grid.blocks[: rows if grid.layout.axes == 2 else 1])
         cells = grid.layout.unpack(corner[..., :rows, :columns]).reshape(-1, 2 * rows, 2 * columns)[0]

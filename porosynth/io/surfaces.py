@@ -19,7 +19,7 @@ from porosynth.io.boxes import Boxed, bands
 
 # A corner's bits are its x, y and z, from the lowest. An edge goes from a pore corner to a solid one.
 _Edge: TypeAlias = tuple[int, int]
-_CORNERS = np.array([[corner >> axis & 1 for axis in range(3)] for corner in range(8)])
+_CORNERS = np.array([[(corner >> axis) & 1 for axis in range(3)] for corner in range(8)])
 
 # A cube's pattern has a bit for each corner that is pore. Its case is its pattern and its place, which along
 # each axis is within the box, across its low face, or across its high face.
@@ -80,7 +80,7 @@ class PoreSurface:
         solid = np.zeros((rows + 1, columns + 1), np.uint8)
         squares = (self._squares(plane) for band in bands(self._volume) for plane in band)
         for z, (below, above) in enumerate(pairwise(chain([solid], squares, [solid]))):
-            patterns = below | above << 4
+            patterns = below | (above << 4)
             y, x = np.nonzero((patterns != 0) & (patterns != _PATTERNS - 1))
             places = along_x[x] + 3 * along_y[y] + 9 * along_z[z]
             yield patterns, patterns[y, x] + _PATTERNS * places, (y, x)
@@ -88,8 +88,8 @@ class PoreSurface:
     def _squares(self, plane: NDArray[Any]) -> NDArray[Any]:
         """Return the four bits of each 2 × 2 square of a slice."""
         pore = np.pad(np.isin(plane, self._pores), 1).view(np.uint8)
-        pairs = pore[:, :-1] | pore[:, 1:] << 1
-        return np.asarray(pairs[:-1] | pairs[1:] << 2)
+        pairs = pore[:, :-1] | (pore[:, 1:] << 1)
+        return np.asarray(pairs[:-1] | (pairs[1:] << 2))
 
 
 def _enclosed(cubes: NDArray[Any], heights: NDArray[Any], crossing: float) -> float:
@@ -134,7 +134,7 @@ def _faces() -> Iterator[list[int]]:
     """Yield the corners of each face of a cube, anticlockwise as seen from outside."""
     for axis, side in product(range(3), range(2)):
         u, v = 1 << ((axis + 1) % 3), 1 << ((axis + 2) % 3)
-        ring = [side << axis | corner for corner in (0, u, u | v, v)]
+        ring = [(side << axis) | corner for corner in (0, u, u | v, v)]
         yield ring if side else ring[::-1]
 
 
@@ -142,7 +142,7 @@ def _loops(pattern: int) -> Iterator[list[_Edge]]:
     """Yield the polygons of one cube. On each face, a segment cuts off each run of pore corners."""
     following: dict[_Edge, _Edge] = {}
     for ring in _faces():
-        is_pore = [bool(pattern >> corner & 1) for corner in ring]
+        is_pore = [bool((pattern >> corner) & 1) for corner in ring]
         for first in range(4):
             if is_pore[first] and not is_pore[first - 1]:
                 after = next(k % 4 for k in range(first, first + 4) if not is_pore[k % 4])

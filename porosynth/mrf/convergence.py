@@ -41,8 +41,9 @@ def plot_convergence(path: PathLike, traces: Sequence[Trace], names: Sequence[st
             iterations, temperatures, agreement, *fractions = np.array(trace.rows).T
             lines = [axes[0].plot(iterations, f, color=f"C{k % 10}")[0] for k, f in enumerate(fractions)]
             axes[1].plot(iterations, agreement, color="black", alpha=1 / len(traces) ** 0.5)
-        for k, target in enumerate(settings.fractions if settings.fraction_control else ()):
-            axes[0].axhline(target, color=f"C{k % 10}", linestyle=":")
+        if settings.fraction_control:
+            for k, target in enumerate(settings.fractions):
+                axes[0].axhline(target, color=f"C{k % 10}", linestyle=":")
         if len(names) <= _MAX_LEGEND_ENTRIES:
             axes[0].legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1))
         axes[0].set_ylabel("fraction")

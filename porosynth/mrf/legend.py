@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from porosynth.io.model_file import Arrays, StoredModel
 from porosynth.io.pixel_size import PixelSize
+from porosynth.messages import shown_sides
 from porosynth.mrf.field import Floats
 from porosynth.mrf.neighbourhood import Lags
 
@@ -73,7 +74,7 @@ def stored_table(arrays: Arrays, name: str, shape: tuple[int, ...]) -> Floats:
     """Return a stored array of floats, or raise ValueError if its shape or values are wrong."""
     table = arrays[name]
     if not (table.dtype == np.float64 and table.shape == shape and (np.abs(table) < _MAX_POTENTIAL).all()):
-        raise ValueError(f"its {name} are not a table of {' × '.join(map(str, shape))} numbers")
+        raise ValueError(f"its {name} are not a table of {shown_sides(shape)} numbers")
     return table
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from porosynth.errors import PorosynthError
 from porosynth.io.image import Image
+from porosynth.messages import shown_shape
 from porosynth.mrf.neighbourhood import Shape, three_axes
 
 _CELLS_AT_ONCE = 1 << 22
@@ -33,11 +34,6 @@ def class_fractions(maps: Sequence[HardData], classes: int) -> NDArray[np.float6
     """
     counts = np.maximum(sum(occurrences(each.facies[each.known], classes) for each in maps), 0.5)
     return np.asarray(counts / counts.sum())
-
-
-def shown_shape(shape: tuple[int, ...]) -> str:
-    """Format a shape for a message, such as "30 × 40". A volume of one slice shows as an image."""
-    return " × ".join(map(str, shape[1:] if len(shape) == 3 and shape[0] == 1 else shape))
 
 
 def known_cells(pixels: NDArray[Any], unknown: float | None) -> NDArray[np.bool_]:

@@ -60,7 +60,12 @@ class Walk:
         self._lattice, self._backend, self._energies = lattice, backend, Energies(terms, temperature)
         seen = np.full(lattice.shape, lattice.facies, lattice.cell)
         self._known = np.zeros(lattice.facies, np.int64)
-        kind = PathKind.SHUFFLED if shuffled else PathKind.LISTED if hard else PathKind.IN_ORDER
+        if shuffled:
+            kind = PathKind.SHUFFLED
+        elif hard:
+            kind = PathKind.LISTED
+        else:
+            kind = PathKind.IN_ORDER
         if hard:
             seen[hard.known] = hard.facies[hard.known]
             self._known += np.bincount(hard.facies[hard.known], minlength=lattice.facies)
@@ -71,10 +76,8 @@ class Walk:
         remembered = self.length if remembered is None else min(remembered, self.length)
         self._path = CellPath(backend.upload(path), self.length, kind, remembered)
         self._field = field_tables(lattice, terms, self._energies, backend)
-        self._cells, self._layout = (
-            backend.upload(lattice.spread(seen)),
-            backend.upload(lattice.layout.as_array()),
-        )
+        self._cells = backend.upload(lattice.spread(seen))
+        self._layout = backend.upload(lattice.layout.as_array())
         self._seed, self._realization = seed, realization
 
     def advance(self, end: int, bias: Floats) -> None:

@@ -45,5 +45,5 @@ class CorrelationController:
         (integral_gain, proportional_gain), limit = tuning.COUPLING_GAINS, tuning.STRONGEST_COUPLING
         self._integrals = (self._integrals + integral_gain * errors).clip(-limit, limit)
         couplings = (self._integrals + proportional_gain * errors).clip(-limit, limit)
-        couplings *= (1 << COUPLING_BITS + BIAS_BITS) / variances[..., None]
+        couplings *= (1 << (COUPLING_BITS + BIAS_BITS)) / variances[..., None]
         self.couplings = backend.upload(np.rint(couplings).clip(-(2**30), 2**30).astype(np.int32))

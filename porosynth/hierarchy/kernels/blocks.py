@@ -78,7 +78,7 @@ class BlockLayout:
 
     def cell_of(self, blocks: NDArray[Any], child: int) -> NDArray[Any]:
         """Return the state of one cell of each block."""
-        return np.asarray(blocks >> self.cell_bits * child & (1 << self.cell_bits) - 1)
+        return np.asarray((blocks >> (self.cell_bits * child)) & ((1 << self.cell_bits) - 1))
 
     def is_free(self, blocks: NDArray[Any]) -> NDArray[np.bool_]:
         """Return which blocks have a grey parent, and so are not all one phase."""
@@ -87,8 +87,8 @@ class BlockLayout:
 
     def block_of(self, digits: NDArray[Any]) -> NDArray[Any]:
         """Return the blocks whose cells are these numbers' digits, from the lowest."""
-        cells = (digits // self.states**k % self.states << self.cell_bits * k for k in range(1 << self.axes))
-        return np.asarray(sum(cells), self.dtype)
+        cells = (digits // self.states**k % self.states for k in range(1 << self.axes))
+        return np.asarray(sum(cell << (self.cell_bits * k) for k, cell in enumerate(cells)), self.dtype)
 
     def unpack(self, blocks: NDArray[Any]) -> NDArray[np.uint8]:
         """Return the cells of a grid of blocks, which lies along the first axes."""
@@ -101,7 +101,9 @@ class BlockLayout:
     def pack(self, cells: NDArray[Any]) -> NDArray[Any]:
         """Return the blocks of a grid of cells. This undoes `unpack`."""
         parts = (cells[_every_other(place)].astype(self.dtype) for place in self.children)
-        return np.asarray(sum(part << self.cell_bits * child for child, part in enumerate(parts)), self.dtype)
+        return np.asarray(
+            sum(part << (self.cell_bits * child) for child, part in enumerate(parts)), self.dtype
+        )
 
 
 # This is the layout of an image of two phases, above scale 0.
@@ -184,14 +186,14 @@ def random_children(stream: BlockStream, shape: Shape, blocks: NDArray[Any]) -> 
     """Return a random word for each cell of `blocks` (axis, block) of a grid, as (child, block)."""
     places, seed, scale, sweep = stream
     *slices, y, x = looked_up(places, shape, blocks)
-    streams = [scale | (2 * slices[0] + layer << 5) % 2**32 for layer in (0, 1)] if slices else [scale]
+    streams = [scale | (((2 * slices[0] + layer) << 5) % 2**32) for layer in (0, 1)] if slices else [scale]
     return np.concatenate([random_words((x, y, sweep, each), seed) for each in streams])
 
 
 def bias_energies(biases: NDArray[np.int16]) -> NDArray[np.int64]:
     """Return a batch of blocks' biases as energies, (child, state, block)."""
     wide = biases.transpose(1, 2, 0).astype(np.int64)
-    return np.where(wide == RULED_OUT, IMPOSSIBLE, wide << ENERGY_BITS - BIAS_BITS)
+    return np.where(wide == RULED_OUT, IMPOSSIBLE, wide << (ENERGY_BITS - BIAS_BITS))
 
 
 def _every_other(first: Shape) -> tuple[slice, ...]:

@@ -52,5 +52,5 @@ def couple(
         places = free.T.astype(np.int64)
         places[axis] = (places[axis] + sign * (1 + lag)) % contents.shape[1 + axis]
         fields += couplings[:, axis, lag, None] * contents[:, *places]
-    energies = fields.T @ weights >> COUPLING_BITS
+    energies = (fields.T @ weights) >> COUPLING_BITS
     biases.values[:items] = energies.clip(-LARGEST_COUPLED_BIAS, LARGEST_COUPLED_BIAS)[:, None]

@@ -84,7 +84,7 @@ def update_local_fields(
         totals[:] = 0
     else:
         sums = _box_sums(contents_of(blocks, weights, layout), size, spans)
-    step = gain * (((sums << MEAN_BITS) // cells).T - targets) >> MEAN_BITS + WEIGHT_OF_PHASE_BITS
+    step = (gain * (((sums << MEAN_BITS) // cells).T - targets)) >> (MEAN_BITS + WEIGHT_OF_PHASE_BITS)
     integrals[:] = (integrals + step).clip(-LARGEST_FIELD, LARGEST_FIELD)
     fields[:] = (integrals + step).clip(-LARGEST_FIELD, LARGEST_FIELD)
 
@@ -104,7 +104,7 @@ def add_local_field(
     counts = windows.size.shape(layout.axes)
     places = looked_up(window_of_place, grid.size.shape(layout.axes), free.T)
     numbers = np.ravel_multi_index(tuple(places), counts, mode="clip")
-    local = windows.fields[numbers] @ windows.weights >> WEIGHT_OF_PHASE_BITS
+    local = (windows.fields[numbers] @ windows.weights) >> WEIGHT_OF_PHASE_BITS
     local[(np.array(counts) <= places.T).any(axis=1)] = 0
     total = (own + local[:, None]).clip(-LARGEST_BIAS, LARGEST_BIAS)
     biases.values[:items] = np.where(own == RULED_OUT, own, total)

@@ -41,7 +41,7 @@ def draws_whole_blocks(layout: BlockLayout) -> bool:
 
 def bytes_of(blocks: NDArray[Any]) -> NDArray[np.uint16]:
     """Return each block's bytes, from the lowest, along a new last axis."""
-    return np.stack([blocks >> 8 * k & 0xFF for k in range(blocks.itemsize)], axis=-1).astype(np.uint16)
+    return np.stack([(blocks >> (8 * k)) & 0xFF for k in range(blocks.itemsize)], axis=-1).astype(np.uint16)
 
 
 def has_one_table(layout: BlockLayout) -> bool:
@@ -53,7 +53,7 @@ def table_rows(blocks: NDArray[Any], layout: BlockLayout) -> NDArray[np.uint16]:
     """Return each block's row in each of its tables, along a new last axis."""
     values = bytes_of(blocks)
     if has_one_table(layout):
-        return np.asarray(values[..., :1] | values[..., 1:] << 1, np.uint16)
+        return np.asarray(values[..., :1] | (values[..., 1:] << 1), np.uint16)
     return values
 
 
@@ -88,7 +88,7 @@ def propose(
         for number, (tables, step) in enumerate(zip(network.sums, neighbours(layout.axes), strict=True)):
             neighbour = blocks[tuple(((own + step) % blocks.shape).T)]
             values = table_rows(neighbour, layout)
-            if network.undrawn >> number & 1:
+            if (network.undrawn >> number) & 1:
                 values[layout.is_free(neighbour)] = UNDRAWN
             for table, value in zip(tables, values.T, strict=True):
                 packed += table[value]
@@ -96,7 +96,7 @@ def propose(
         random = random_children(stream, blocks.shape, own.T)
         extra = bias_energies(biases.values[start : start + len(own)]) if biases.given else None
         drawn, chances = draw(first, network.hidden, network.output, extra, random, layout)
-        proposals[start : start + len(own)] = drawn | chances << 32
+        proposals[start : start + len(own)] = drawn | (chances << 32)
 
 
 def _draw_whole(
@@ -114,9 +114,9 @@ def _draw_whole(
         every = layout.block_of(np.arange(layout.states**4))
         energies = np.where(layout.is_free(every), energies[:, : len(every)] >> _ENERGY_SHIFT, BARRED)
         energies += sum(each[layout.cell_of(every, child)].T for child, each in enumerate(biases))
-    energies = energies - energies.min(axis=1, keepdims=True) >> (_ENERGY_SHIFT if biases is None else 0)
+    energies = (energies - energies.min(axis=1, keepdims=True)) >> (_ENERGY_SHIFT if biases is None else 0)
     cumulative = (boltzmann_weight(energies) >> 6).cumsum(axis=1)
-    drawn = ((random[0] * cumulative[:, -1] >> 32)[:, None] >= cumulative).sum(axis=1)
+    drawn = (((random[0] * cumulative[:, -1]) >> 32)[:, None] >= cumulative).sum(axis=1)
     return output[drawn, -1].astype(np.int64), random[1] & 0xFFFFFF
 
 
@@ -139,11 +139,12 @@ def _draw_cells(
         energy += 0 if biases is None else biases[child]
         if child == len(output) - 1:
             for phase in range(layout.phases):
-                energy[phase, blocks | phase << layout.cell_bits * child == layout.filled(phase)] += BARRED
+                completed = blocks | (phase << (layout.cell_bits * child))
+                energy[phase, completed == layout.filled(phase)] += BARRED
         drawn = draw_state(energy, random[child])
-        blocks |= drawn << layout.cell_bits * child
+        blocks |= drawn << (layout.cell_bits * child)
         packed += choices[drawn, PAIRS : 2 * PAIRS].view(np.uint32)
-    return blocks, random[0] & 0xFF | (random[1] & 0xFF) << 8 | (random[2] & 0xFF) << 16
+    return blocks, (random[0] & 0xFF) | ((random[1] & 0xFF) << 8) | ((random[2] & 0xFF) << 16)
 
 
 def _layer(sums: NDArray[np.int64], pairs: NDArray[np.int32], biases: NDArray[np.int32]) -> NDArray[np.int64]:

@@ -157,12 +157,20 @@ class CompiledDescend:
         half_inputs, values = _split_inputs(layout)
         adam = _Adam(
             *(each.ctypes.data for each in (descent.weights, descent.gradient, descent.mean, descent.square)),
-            *(len(descent.weights), tuning.EXAMPLES_PER_BATCH),
-            *(tuning.MOMENTUM, tuning.SQUARES_MOMENTUM, tuning.WEIGHT_DECAY, _LEAST_DEVIATION),
+            size=len(descent.weights),
+            batch=tuning.EXAMPLES_PER_BATCH,
+            momentum=tuning.MOMENTUM,
+            squares_momentum=tuning.SQUARES_MOMENTUM,
+            weight_decay=tuning.WEIGHT_DECAY,
+            least_deviation=_LEAST_DEVIATION,
         )
         encoding = _Encoding(
-            *(half_inputs.ctypes.data, values.ctypes.data),
-            *(neighbours.shape[1], half_inputs.shape[1], len(half_inputs), len(values)),
+            half_inputs=half_inputs.ctypes.data,
+            values=values.ctypes.data,
+            slots=neighbours.shape[1],
+            inputs=half_inputs.shape[1],
+            halves=len(half_inputs),
+            value_count=len(values),
         )
         arrays: list[NDArray[Any]] = [
             np.ascontiguousarray(neighbours, np.uint16),

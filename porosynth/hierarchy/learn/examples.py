@@ -78,7 +78,7 @@ def _as_seen(
     marks = np.maximum(undrawn * np.uint16(UNDRAWN), outside * np.uint16(OUTSIDE))
     values = np.empty((len(blocks), blocks.itemsize, blocks.shape[1]), np.uint16)
     for byte in range(blocks.itemsize):
-        np.maximum((blocks >> 8 * byte).astype(np.uint8), marks, out=values[:, byte])
+        np.maximum((blocks >> (8 * byte)).astype(np.uint8), marks, out=values[:, byte])
     return values.reshape(len(blocks) * blocks.itemsize, -1).T.copy()
 
 
@@ -100,7 +100,8 @@ def _bands(
         blocks = (cells * ~outside).astype(layout.dtype, copy=False)
         for doubling, axis in enumerate(reversed(range(layout.axes))):
             before = (slice(None),) * axis
-            blocks = blocks[*before, :-spacing] | blocks[*before, spacing:] << (layout.cell_bits << doubling)
+            shift = layout.cell_bits << doubling
+            blocks = blocks[*before, :-spacing] | (blocks[*before, spacing:] << shift)
             outside = outside[*before, :-spacing] | outside[*before, spacing:]
         lacking = [(max(-start, 0), max(end - length, 0)), *[(margin, margin)] * (layout.axes - 1)]
         yield np.pad(blocks * ~outside, lacking), np.pad(outside, lacking, constant_values=True)
@@ -112,7 +113,7 @@ def _transformed(blocks: NDArray[Any], symmetry: Symmetry, layout: BlockLayout) 
     # Cells that move equally far move together.
     masks: Counter[int] = Counter()
     for new, old in enumerate(sources):
-        masks[layout.cell_bits * (new - old)] += (1 << layout.cell_bits) - 1 << layout.cell_bits * old
+        masks[layout.cell_bits * (new - old)] += ((1 << layout.cell_bits) - 1) << (layout.cell_bits * old)
     turned = np.zeros_like(blocks)
     for shift, mask in masks.items():
         turned |= (blocks & mask) << shift if shift > 0 else (blocks & mask) >> -shift

@@ -1,7 +1,7 @@
 """Decide which scales have enough data for a proposal network (a draft), and learn those side by side."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, wait
 from hashlib import sha256
 from threading import Event
 
@@ -19,6 +19,7 @@ from porosynth.hierarchy.learn.symmetry import all_symmetries, find_symmetries
 from porosynth.hierarchy.model.hierarchy import MOST_SCALES, Drafts, free_fractions
 from porosynth.hierarchy.model.histogram import Histogram
 from porosynth.hierarchy.model.network import Network, layer_shapes
+from porosynth.threads import background
 
 _MOST_SYMMETRIES = {2: 8, 3: 48}
 
@@ -57,14 +58,13 @@ def learn_drafts(
 
         random = np.random.default_rng(scale)
         distinct = counts[scale] // tuning.PASSES
-        rows = examples(
-            [level[:2] for level in levels[scale]], symmetries, distinct, layout.at(scale), random
-        )
+        spaced = [(level, spacing) for level, spacing, _ in levels[scale]]
+        rows = examples(spaced, symmetries, distinct, layout.at(scale), random)
         second = tuning.at_scale(tuning.SECOND_UNITS, scale) if draws_whole_blocks(layout) else UNITS
         return fit_network(*rows, layout.at(scale), random, descend, advance, second)
 
     # With one thread to each product, the sums do not depend on how many threads there are.
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
+    with threadpool_limits(1, "blas"), background(threads) as pool:
         try:
             order = sorted(counts, key=lambda scale: -counts[scale] * layout.at(scale).states)
             futures = {scale: pool.submit(learn, scale) for scale in order}
@@ -74,7 +74,6 @@ def learn_drafts(
             return Drafts({scale: futures[scale].result() for scale in counts}, tuple(found))
         finally:
             stop.set()
-            pool.shutdown(cancel_futures=True)
 
 
 def example_counts(histograms: Sequence[Histogram], pixels: int, shortest_side: int) -> dict[int, int]:

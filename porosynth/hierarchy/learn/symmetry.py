@@ -34,7 +34,7 @@ def find_symmetries(images: Sequence[NDArray[np.uint8]], phases: int = 2) -> dic
     def shared(planes: Sequence[NDArray[np.uint8]]) -> set[str]:
         names = set(SYMMETRIES)
         for view in views:
-            binary = [(each == view) | (each == LEFT_OUT) * np.uint8(LEFT_OUT) for each in planes]
+            binary = [(each == view) | ((each == LEFT_OUT) * np.uint8(LEFT_OUT)) for each in planes]
             names &= _symmetries(binary)
         return names
 

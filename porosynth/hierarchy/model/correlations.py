@@ -63,7 +63,8 @@ def learn_correlations(
             held = held * kept
             products = {0: (held, kept), 1: (held * held, kept)}
             for k, (axis, lag) in enumerate(np.ndindex(axes, LAGS), start=2):
-                if 3 * (step := 2 * spacing * (1 + lag)) <= level.shape[axis] + spacing:
+                step = 2 * spacing * (1 + lag)
+                if 3 * step <= level.shape[axis] + spacing:
                     along, both = np.moveaxis(held, axis, 0), np.moveaxis(kept, axis, 0)
                     products[k] = along[step:] * along[:-step], both[step:] & both[:-step]
             for k, (values, counted) in products.items():

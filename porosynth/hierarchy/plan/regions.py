@@ -77,7 +77,7 @@ class RegionMap:
         if numbers is not None:
             inside = map(nearest_inside, places, spec.counted(scale), spec.blocks(scale))
             for axis, along in enumerate(inside):
-                numbers = numbers.take(along >> self.cell_scale - scale - 1, axis)
+                numbers = numbers.take(along >> (self.cell_scale - scale - 1), axis)
         return numbers
 
     def _fractions(self, spec: SampleSpec) -> NDArray[np.float64]:
@@ -86,7 +86,7 @@ class RegionMap:
         if spec.soft:
             wanted = spec.soft.fractions(np.array([self._means(each) for each in self._read(spec.soft.map)]))
         if spec.hard:
-            side = 1 << self.cell_scale - tuning.REPRESENTED_SCALE
+            side = 1 << (self.cell_scale - tuning.REPRESENTED_SCALE)
             measured = (
                 np.column_stack([self._means(each) for each in spec.hard.parts(self.cell_scale)]) / PARTS
             )
@@ -133,9 +133,8 @@ def _drafts(
         for weight, model in zip(weights, models, strict=True)
         if weight >= tuning.LEAST_WEIGHT
     ]
-    return (
-        [(weight, network) for weight, network in found if network] if all(each for _, each in found) else []
-    )
+    networks = [(weight, network) for weight, network in found if network]
+    return networks if len(networks) == len(found) else []
 
 
 def _is_dense(hard: KnownPixels, scale: int, cells: Shape) -> NDArray[np.bool_]:
@@ -150,5 +149,5 @@ def _is_dense(hard: KnownPixels, scale: int, cells: Shape) -> NDArray[np.bool_]:
         pixels = np.multiply.outer(pixels, np.minimum(1 << judged, side - np.arange(0, side, 1 << judged)))
     dense = counts.sum(axis=0) >= tuning.DENSE_FRACTION * pixels
     for axis in range(dense.ndim):
-        dense = dense.repeat(1 << judged - scale, axis)
+        dense = dense.repeat(1 << (judged - scale), axis)
     return np.asarray(dense[tuple(map(slice, cells))])

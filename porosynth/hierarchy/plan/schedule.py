@@ -40,7 +40,7 @@ def sweeps_at(spec: SampleSpec, scale: int, drafted: bool, effort: float) -> int
     """Return a scale's number of sweeps. A network's first pass counts as one, and has at least one more."""
     free = free_by_scale(spec)[scale]
     if not drafted:
-        cells = max(1, prod(spec.shape) >> len(spec.shape) * scale)
+        cells = max(1, prod(spec.shape) >> (len(spec.shape) * scale))
         fewest, most = tuning.at_scale(tuning.GIBBS_SWEEPS, scale)
         return max(1, round(effort * min(max(tuning.ENOUGH_UPDATES / cells, fewest), most)))
     if draws_whole_blocks(spec.layout):
@@ -78,7 +78,7 @@ def _shuffled_orders(sweeps: int, axes: int, scale: int, seed: int) -> NDArray[n
 
     The counter's top bit keeps it apart from the cells' draws.
     """
-    counters = ((layer, 0, np.arange(sweeps), scale | 1 << 31) for layer in range(axes - 1))
+    counters = ((layer, 0, np.arange(sweeps), scale | (1 << 31)) for layer in range(axes - 1))
     return np.concatenate([random_words(counter, seed) for counter in counters]).T.argsort(kind="stable")
 
 
@@ -87,5 +87,5 @@ def _near_orders(sweeps: int, axes: int) -> NDArray[np.intp]:
 
     A step then carries influence along one axis only, so halos stay thin.
     """
-    codes, shifts = np.arange(1 << axes) ^ np.arange(1 << axes) >> 1, np.arange(sweeps)[:, None] % axes
-    return np.asarray((codes << shifts | codes >> axes - shifts) % (1 << axes), np.intp)
+    codes, shifts = np.arange(1 << axes) ^ (np.arange(1 << axes) >> 1), np.arange(sweeps)[:, None] % axes
+    return np.asarray(((codes << shifts) | (codes >> (axes - shifts))) % (1 << axes), np.intp)

@@ -32,7 +32,7 @@ def pilot_centres(spec: SampleSpec, region_map: RegionMap, seed: int) -> list[Sh
         for k, word in enumerate(random_words((np.arange(count), number, 0, _STREAM), seed)[0].tolist()):
             pick = ((k << 32) + word) * total // (count << 32)
             cell = np.unravel_index(pick if members is None else members[pick], cells)
-            centres.append(tuple(int(2 * at + 1) << region_map.cell_scale - 1 for at in cell))
+            centres.append(tuple(int(2 * at + 1) << (region_map.cell_scale - 1) for at in cell))
     return centres
 
 
@@ -45,14 +45,10 @@ def window_at(spec: SampleSpec, scale: int, centre: Shape) -> tuple[Places, Shap
     side = (tuning.MAPPED_PILOT_SIDES if spec.has_maps else tuning.PILOT_SIDES)[len(centre)]
     places, counted = [], []
     for at, blocks, period in zip(centre, spec.counted(scale), spec.blocks(scale + 1), strict=True):
-        start = max(0, min((at >> scale + 2) - side // 2, -(-blocks // 2) - side))
+        start = max(0, min((at >> (scale + 2)) - side // 2, -(-blocks // 2) - side))
         if side + 2 * tuning.PILOT_RIM < period:
-            places.append(
-                np.roll(
-                    np.arange(start - tuning.PILOT_RIM, start + side + tuning.PILOT_RIM), -tuning.PILOT_RIM
-                )
-                % period
-            )
+            with_rims = np.arange(start - tuning.PILOT_RIM, start + side + tuning.PILOT_RIM)
+            places.append(np.roll(with_rims, -tuning.PILOT_RIM) % period)
             counted.append(min(2 * side, blocks - 2 * start))
         else:
             places.append(np.arange(period))

@@ -55,10 +55,8 @@ def replay(recording: Recording, parent: ScaleGrid, backend: Backend, progress: 
     from imagecodecs import zstd_decode
 
     scale_plan, bins = recording.scale_plan, bin_count(recording.scale_plan.layout)
-    subdomain, annealer = (
-        Subdomain(scale_plan, parent, (0,) * scale_plan.layout.axes, backend),
-        ScaleAnnealer(scale_plan, backend),
-    )
+    subdomain = Subdomain(scale_plan, parent, (0,) * scale_plan.layout.axes, backend)
+    annealer = ScaleAnnealer(scale_plan, backend)
     unread = backend.zeros((backend.shards(1 << 30), bins), np.uint64)
 
     def unpacked(data: bytes) -> StepTables:

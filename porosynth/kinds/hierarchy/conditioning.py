@@ -23,8 +23,7 @@ from porosynth.io.model_file import geometry_of
 from porosynth.kinds.base import SampleRequest, SamplingOptions
 from porosynth.kinds.hierarchy.combining import check_alike
 from porosynth.kinds.hierarchy.hard_data import read_hard
-from porosynth.messages import logger
-from porosynth.mrf.observed import shown_shape
+from porosynth.messages import logger, shown_shape
 
 log = logger(__name__)
 

@@ -20,10 +20,10 @@ from porosynth.io.image import ReadOptions
 from porosynth.io.labels import label_counts
 from porosynth.io.zarr_store import is_store
 from porosynth.kinds.base import SamplingOptions
-from porosynth.messages import logger
+from porosynth.messages import logger, shown_shape
 from porosynth.mrf.legend import Legend
 from porosynth.mrf.neighbourhood import three_axes
-from porosynth.mrf.observed import known_cells, shown_shape
+from porosynth.mrf.observed import known_cells
 
 log = logger(__name__)
 

@@ -40,7 +40,7 @@ class Results:
         self._spec, self._model, self._hashes = spec, model, model_hashes
 
     def describe(self, path: PathLike | None, run: RunSettings, counts: list[int]) -> StoredSample:
-        """Return the account of a sample with so many pixels of each label."""
+        """Return the description of a sample that has these counts of its labels."""
         spec, model = self._spec, self._model
         fractions = tuple(count / prod(spec.shape) for count in counts)
         return StoredSample(
@@ -70,7 +70,7 @@ class Results:
     ) -> tuple[NDArray[Any], StoredSample]:
         """Leave the file that `write` would, working on each band while the next is sampled.
 
-        Return the whole sample and its account.
+        Return the whole sample and its description.
         """
         labels = self._model.labels
         pixels = np.empty(self._spec.shape, labels.dtype)

@@ -47,6 +47,6 @@ def draw_facies(energy: Ints, random: Ints, headroom: int) -> Ints:
         weights = boltzmann_weight(above >> (FIELD_BITS - ENERGY_BITS)) >> headroom
         after = total[:, None] + weights.cumsum(axis=1)
         total = after[:, -1]
-        passed = ((random[chunk] * total >> 32)[:, None] >= after - weights).sum(axis=1)
+        passed = (((random[chunk] * total) >> 32)[:, None] >= after - weights).sum(axis=1)
         facies = np.where(passed, chunk * size + passed - 1, facies)
     return facies

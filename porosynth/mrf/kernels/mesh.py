@@ -31,18 +31,18 @@ def noise_table() -> NDArray[np.int32]:
 def _gumbel(random: Ints, table: NDArray[np.int32]) -> Ints:
     """Turn random words into noise such that the lowest noisy energy is a draw from the distribution."""
     tail = random >> 31
-    bits = np.where(tail, 0xFFFFFFFF - random, random) << 1 | 1
+    bits = (np.where(tail, 0xFFFFFFFF - random, random) << 1) | 1
     zeros = 32 - np.frexp(bits)[1]
     bits <<= zeros
-    near = (tail * 32 + zeros) * 33 + (bits >> 26 & 31)
-    return np.asarray(table[near] + ((table[near + 1] - table[near]) * (bits >> 16 & 1023) >> 10))
+    near = (tail * 32 + zeros) * 33 + ((bits >> 26) & 31)
+    return np.asarray(table[near] + (((table[near + 1] - table[near]) * ((bits >> 16) & 1023)) >> 10))
 
 
 def _either(a: Ints, b: Ints, softplus: NDArray[np.int32]) -> Ints:
     """Return the energy whose weight is the sum of the weights of these two."""
     step, part = np.divmod(np.minimum(np.abs(a - b), _WIDEST_GAP), 1 << _STEP_BITS)
     return np.asarray(
-        np.minimum(a, b) - softplus[step] + ((softplus[step] - softplus[step + 1]) * part >> _STEP_BITS)
+        np.minimum(a, b) - softplus[step] + (((softplus[step] - softplus[step + 1]) * part) >> _STEP_BITS)
     )
 
 
@@ -87,7 +87,9 @@ def mesh_gibbs(
         energy[inside] += changed[np.arange(len(later)), :, grid[later]] - normaliser
 
     slots = np.arange(classes)
-    order = np.where(slots == 0, old[:, None], slots - (slots <= old[:, None]))
+    # The present class comes first, and the others follow in order.
+    others = np.where(slots <= old[:, None], slots - 1, slots)
+    order = np.where(slots == 0, old[:, None], others)
     random = np.vstack([words_of(at, draw, seed, 0, sweep) for draw in range(-(-classes // 4))])[:classes]
     noisy = np.take_along_axis(energy, order, axis=1) + _gumbel(random.T, noise)
     new = order[np.arange(len(at)), noisy.argmin(axis=1)]

@@ -8,6 +8,7 @@ from pathlib import Path
 from porosynth.io.text.faults import Faults
 from porosynth.io.text.parsing import number_in, quoted, whole_in
 from porosynth.io.text.xml_tree import Element
+from porosynth.messages import joined
 
 # Each element may hold these children. <boundary>, <hard> and <unknown> are additions to the manual.
 CHILDREN = {
@@ -152,5 +153,4 @@ def _normalised(text: str) -> str:
 
 def _listed(tags: list[str], word: str = "and") -> str:
     """Return tags as a phrase, such as "<nx>, <ny> and <nz>"."""
-    *first, last = (f"<{tag}>" for tag in tags)
-    return f"{', '.join(first)} {word} {last}" if first else last
+    return joined((f"<{tag}>" for tag in tags), word)

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from porosynth.io.text.faults import Faults
+from porosynth.messages import shown_sides
 from porosynth.mrf.factors import MOST_ENTRIES
 from porosynth.mrf.field import LARGEST_CLIQUE, MOST_FACIES, Floats
 from porosynth.mrf.manual.numbers import Line, read_lines
@@ -35,7 +36,7 @@ class PotentialFile:
             return None
         sides, matrix = [2 * reach + 1 for reach in header[:3]], header[3:] * 2
         shape = sides[::-1] + matrix  # The header is in the order x, y, z.
-        count, dimensions = math.prod(shape), " × ".join(map(str, sides + matrix))
+        count, dimensions = math.prod(shape), shown_sides(sides + matrix)
         if count > MOST_ENTRIES:
             self._header_fault(f"a table of {dimensions} values is too large. The limit is {MOST_ENTRIES:,}.")
             return None

@@ -113,6 +113,10 @@ def _regression(patterns: NDArray[np.uint8], counts: Floats, ridge: float, progr
         change -= np.einsum("nk,nk->n", probabilities, change)[:, None]
         return np.ravel(design.T @ (expected * change) + penalty * direction)
 
+    def over_diagonal(flat: Floats) -> Floats:
+        """Return a vector divided by the Hessian's diagonal at the current point."""
+        return np.asarray(flat / diagonal)
+
     point = np.zeros((len(penalty), classes))
     loss, probabilities = loss_at(point)
     for done in range(_MAX_STEPS):
@@ -120,8 +124,7 @@ def _regression(patterns: NDArray[np.uint8], counts: Floats, ridge: float, progr
         gradient = (design.T @ (expected - counts) + penalty * point).ravel()
         diagonal = (design.T @ (expected * (1 - probabilities)) + penalty).ravel()
         hessian = LinearOperator((point.size,) * 2, hessian_times, dtype=float)
-        # The preconditioner divides a vector by the Hessian's diagonal.
-        preconditioner = LinearOperator((point.size,) * 2, diagonal.__rtruediv__, dtype=float)
+        preconditioner = LinearOperator((point.size,) * 2, over_diagonal, dtype=float)
         step = cg(hessian, -gradient, rtol=0.01, maxiter=200, M=preconditioner)[0].reshape(point.shape)
         # The Newton decrement measures how far the loss can still fall. A fall of 1/2 is one standard error.
         decrement = -gradient @ step.ravel()

@@ -78,7 +78,8 @@ def largest_sum(potentials: Floats, external: Floats) -> float:
 
 def from_contents(header: dict[str, Any], arrays: Arrays) -> MeshModel:
     """Return the mesh that a model file holds, or raise ValueError if it is invalid."""
-    labels, *_, lags = parts = stored_parts(header, arrays, LONGEST_REACH)
+    parts = stored_parts(header, arrays, LONGEST_REACH)
+    labels, *_, lags = parts
     steps = set(map(tuple, lags.tolist()))
     if len(steps) < len(lags) or max(steps) > (0, 0, 0):
         raise ValueError("its lags do not lead to distinct earlier cells")

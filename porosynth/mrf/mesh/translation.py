@@ -57,7 +57,8 @@ def _check_size(reach: int, order: int) -> None:
     """Raise an error, which names the highest order that fits, if there would be too many cliques."""
     total = 0
     for size in range(1, min(order, reach) + 1):
-        if (total := total + comb(reach, size)) > MOST_CLIQUES:
+        total += comb(reach, size)
+        if total > MOST_CLIQUES:
             extent = "whole" if order > reach else f"to order {order}"
             raise PorosynthError(
                 f"a reach of {reach} is too large to translate {extent}. The limit is {MOST_CLIQUES:,} "

@@ -105,7 +105,8 @@ class PairModel(ClassModel):
 
 def from_contents(header: dict[str, Any], arrays: Arrays) -> PairModel:
     """Return the pair model that a model file holds, or raise ValueError if it is invalid."""
-    labels, *_, lags = parts = stored_parts(header, arrays, LONGEST_LAG)
+    parts = stored_parts(header, arrays, LONGEST_LAG)
+    labels, *_, lags = parts
     shape = (len(lags), len(labels), len(labels))
     potentials = stored_table(arrays, "potentials", shape)
     external = stored_table(arrays, "external", labels.shape)

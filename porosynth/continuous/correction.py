@@ -16,11 +16,12 @@ from numpy.typing import NDArray
 from porosynth.backends.numpy import NumpyBackend
 from porosynth.continuous import tuning
 from porosynth.continuous.drawing import PhaseGrid, draw_codes
-from porosynth.continuous.examples import GreyImage, filled
+from porosynth.continuous.examples import GreyImage
 from porosynth.continuous.kernels import HALF_CODES, WEIGHT_BITS
 from porosynth.continuous.lattices import flat_offsets, nearest_pixels
 from porosynth.continuous.texture import Correction, Texture, ValueTable
 from porosynth.io.boxes import box_of
+from porosynth.io.regions import filled
 
 
 class _Trial(NamedTuple):

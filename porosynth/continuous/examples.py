@@ -12,6 +12,7 @@ from porosynth.continuous.fitting import Floats
 from porosynth.continuous.kernels import HALF_CODES
 from porosynth.continuous.lattices import Offsets, flat_offsets
 from porosynth.continuous.texture import ValueTable, phase_signals
+from porosynth.io.regions import filled
 from porosynth.parts import equal_parts
 
 _CANDIDATES = 4096
@@ -98,14 +99,3 @@ class Sheet:
             counts += known[first + offset : last + offset]
         counts = counts[self.places - first]
         return np.asarray(self.places[counts >= np.median(random.choice(counts, _CANDIDATES))])
-
-
-def filled(pixels: NDArray[Any], known: NDArray[np.bool_]) -> NDArray[Any]:
-    """Return the pixels with the nearest known one in place of each that is not."""
-    if known.all():
-        return pixels
-    from scipy.ndimage import distance_transform_edt
-
-    return np.asarray(
-        pixels[tuple(distance_transform_edt(~known, return_distances=False, return_indices=True))]
-    )

@@ -88,9 +88,9 @@ def without_unknown(image: Image, unknown: float | None = None) -> Image:
         missing |= pixels == unknown
     if not missing.any() or missing.all():
         return image
-    filled = np.where(missing, pixels.flat[missing.argmin()], pixels)
+    pixels = np.where(missing, pixels.flat[missing.argmin()], pixels)
     return image._replace(
-        pixels=filled if image.known_type is None else filled.astype(image.known_type),
+        pixels=pixels if image.known_type is None else pixels.astype(image.known_type),
         outside=missing if image.outside is None else missing | image.outside,
         known_type=None,
     )
@@ -272,3 +272,13 @@ def _background_of(image: Image) -> NDArray[np.bool_]:
     outside = depths <= 2 * _RIM * depths.max()
     log.info("The core takes up %.0f%% of %s.", 100 * (1 - outside.mean()), image.name)
     return np.broadcast_to(outside, image.pixels.shape)
+
+
+def filled(pixels: NDArray[Any], known: NDArray[np.bool_]) -> NDArray[Any]:
+    """Return the pixels with the nearest known one in place of each that is not."""
+    if known.all():
+        return pixels
+    from scipy.ndimage import distance_transform_edt
+
+    nearest = distance_transform_edt(~known, return_distances=False, return_indices=True)
+    return np.asarray(pixels[tuple(nearest)])

@@ -69,7 +69,7 @@ class HistogramController:
         self._targets = target_counts(region.histogram, settled, groups)
         states = self._targets[-layout.states :]
         # A state that the scale has keeps a target above 0, since 0 would forbid it.
-        states[:] = np.maximum(states - (colours * self._missing << COUNT_BITS), states > 0)
+        states[:] = np.maximum(states - ((colours * self._missing) << COUNT_BITS), states > 0)
         rare = round(tuning.RARE_PATTERN * (live_groups(settled, groups, layout) << COUNT_BITS))
         start = np.zeros(bins, np.int32)
         if not region.drafts:

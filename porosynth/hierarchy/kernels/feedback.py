@@ -64,12 +64,12 @@ def control_histogram(
     size = np.minimum(abs(count - target) * ONE // measure, np.where(is_pattern, ONE, ONE // 16))
     error = np.sign(count - target) * size
 
-    step = np.where(is_pattern, gains.pattern_integral, gains.state_integral) * error >> GAIN_BITS
+    step = (np.where(is_pattern, gains.pattern_integral, gains.state_integral) * error) >> GAIN_BITS
     integrals[wrong] = np.clip(integrals[wrong] + step, -INTEGRAL_LIMIT, INTEGRAL_LIMIT)
     energies[:] = integrals
     energies[wrong] += (
-        np.where(is_pattern, gains.pattern_proportional, gains.state_proportional) * error >> GAIN_BITS
-    )
+        np.where(is_pattern, gains.pattern_proportional, gains.state_proportional) * error
+    ) >> GAIN_BITS
     energies[:patterns][targets[:patterns] == 0] += gains.penalty
     energies[patterns:][targets[patterns:] == 0] += FORBIDDEN
     energies >>= GAIN_BITS - ENERGY_BITS
@@ -107,13 +107,14 @@ def control_euler(
     eighths = np.repeat(cubes.eighths, 8, axis=1).astype(np.int64)
     for view, first in enumerate(cubes.firsts):
         excess = cubes.excesses[view].sum(axis=0)
-        size = abs(excess) * (tuning.CELLS_PER_ERROR * ONE >> COUNT_BITS + 3) // table.free_cells
+        size = abs(excess) * ((tuning.CELLS_PER_ERROR * ONE) >> (COUNT_BITS + 3)) // table.free_cells
         error = np.sign(excess) * np.minimum(size, ONE // 4)
         new_integrals[view] = np.clip(
-            integrals[view] + (integral_gain * error >> GAIN_BITS), -INTEGRAL_LIMIT, INTEGRAL_LIMIT
+            integrals[view] + ((integral_gain * error) >> GAIN_BITS), -INTEGRAL_LIMIT, INTEGRAL_LIMIT
         )
-        fields = new_integrals[view] + (proportional_gain * error >> GAIN_BITS)
-        table.energies[first : first + eighths.shape[1]] += fields @ eighths >> GAIN_BITS - ENERGY_BITS + 3
+        fields = new_integrals[view] + ((proportional_gain * error) >> GAIN_BITS)
+        energies = (fields @ eighths) >> (GAIN_BITS - ENERGY_BITS + 3)
+        table.energies[first : first + eighths.shape[1]] += energies
 
 
 def euler_eighths() -> NDArray[np.int32]:
@@ -121,7 +122,7 @@ def euler_eighths() -> NDArray[np.int32]:
 
     An Euler number is cells − pairs + squares − cubes.
     """
-    bits = (np.arange(256)[:, None] >> np.arange(8) & 1).reshape(-1, 2, 2, 2)
+    bits = ((np.arange(256)[:, None] >> np.arange(8)) & 1).reshape(-1, 2, 2, 2)
     terms: list[tuple[int, Any]] = [(1, np.array([bits == 0, bits == 1]))]
     for axis in (2, 3, 4):
         terms += [(-2 * weight, cells.all(axis=axis, keepdims=True)) for weight, cells in terms]

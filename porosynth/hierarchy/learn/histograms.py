@@ -56,7 +56,7 @@ def learn_histograms(
         cells = cells_in(tables[scale], layout.at(scale))
         # The windows that a mask leaves must have as much room as those of the smallest image for the scale.
         room = int(tables[scale][0].sum()) * strides[scale] ** layout.axes / len(images)
-        is_cramped = room < (tuning.FEWEST_HISTOGRAM_CELLS - 3 << scale) ** layout.axes
+        is_cramped = room < ((tuning.FEWEST_HISTOGRAM_CELLS - 3) << scale) ** layout.axes
         if is_cramped or cells[: layout.grey].sum() < tuning.LEAST_FROZEN * cells.sum():
             break
         histogram = Histogram(np.concatenate(tables[scale]), cells, layout.at(scale))

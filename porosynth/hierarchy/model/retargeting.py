@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from porosynth.hierarchy import tuning
 from porosynth.hierarchy.model.correlations import contents
 from porosynth.hierarchy.model.histogram import Histogram
-from porosynth.hierarchy.model.tilting import TOTAL, as_counts, digit_shares, tilted_table
+from porosynth.hierarchy.model.tilting import TOTAL, as_counts, digit_fractions, tilted_table
 
 
 def retargeted(histogram: Histogram, old: Sequence[float], new: Sequence[float]) -> Histogram:
@@ -29,11 +29,11 @@ def retargeted(histogram: Histogram, old: Sequence[float], new: Sequence[float])
 
     tables, padding = [], [0.0] * (layout.states - layout.phases)
     for window, counts in histogram.by_window():
-        before, after = (digit_shares(window, [*each, *padding]) for each in (old, new))
+        before, after = (digit_fractions(window, [*each, *padding]) for each in (old, new))
         # Windows of one phase move as regions do. Those with an interface make up the rest of each digit.
         phases = range(window.base - len(padding))
         pure = np.array(phases) * window.places.sum()
-        mixed, rest = counts.copy(), digit_shares(window, proportions)
+        mixed, rest = counts.copy(), digit_fractions(window, proportions)
         moved = [min(rest[k], _moved(counts[pure[k]] / counts.sum(), before[k], after[k])) for k in phases]
         mixed[pure], rest[phases] = 0, rest[phases] - moved
         if not (mixed.any() and rest.any()):

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from porosynth.hierarchy import tuning
 from porosynth.hierarchy.kernels.windows import Window, windows_of
 from porosynth.hierarchy.model.histogram import Histogram
-from porosynth.hierarchy.model.tilting import as_counts, digit_shares, tilted_table
+from porosynth.hierarchy.model.tilting import as_counts, digit_fractions, tilted_table
 
 # A section's rows lie along the first of z, y and x that it has, and its columns along the other.
 PLANES = ("xy", "xz", "yz")
@@ -34,8 +34,8 @@ def from_sections(sections: Sequence[Sequence[Histogram]]) -> tuple[Histogram, .
         for normal, section in enumerate(sections):
             for window, counts in section[scale].by_window():
                 shape = (*window.shape[:normal], 1, *window.shape[normal:])
-                greyed = _greyed(window, counts, digit_shares(window, proportions)) if scale else counts
-                table = tilted_table(window, greyed, digit_shares(window, proportions))
+                greyed = _greyed(window, counts, digit_fractions(window, proportions)) if scale else counts
+                table = tilted_table(window, greyed, digit_fractions(window, proportions))
                 tables.setdefault((shape, window.digits), []).append(table)
         layout = replace(sections[0][scale].layout, axes=3)
         patterns = [np.sum(tables[window.shape, window.digits], axis=0) for window in windows_of(layout)]

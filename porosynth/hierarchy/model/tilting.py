@@ -16,7 +16,7 @@ from porosynth.hierarchy.kernels.windows import Window
 TOTAL = 1 << 36
 
 
-def digit_shares(window: Window, proportions: Sequence[float]) -> NDArray[np.float64]:
+def digit_fractions(window: Window, proportions: Sequence[float]) -> NDArray[np.float64]:
     """Return the fraction of a window's cells that have each digit, from the fractions of the states."""
     return np.array(
         [fsum(np.compress(np.equal(window.digits, digit), proportions)) for digit in range(window.base)]

@@ -17,7 +17,7 @@ from porosynth.hierarchy.kernels.windows import Window
 from porosynth.hierarchy.learn.histograms import coarsen, pixels_in
 from porosynth.hierarchy.model.correlations import UNKNOWN, content_weights, learn_correlations
 from porosynth.hierarchy.model.histogram import Histogram, cells_in
-from porosynth.hierarchy.model.tilting import as_counts, digit_shares, tilted_table
+from porosynth.hierarchy.model.tilting import as_counts, digit_fractions, tilted_table
 
 _FITTING_ROUNDS = 40
 
@@ -34,7 +34,7 @@ class Sections(NamedTuple):
 
 def mean_fractions(sections: Sequence[Sections]) -> Weights:
     """Return each phase's fraction, averaged over the planes."""
-    return np.asarray(np.mean([_shares(each.histograms[0].cells) for each in sections], axis=0))
+    return np.asarray(np.mean([_fractions(each.histograms[0].cells) for each in sections], axis=0))
 
 
 def corrected(
@@ -59,15 +59,16 @@ def corrected(
         cells = cells_in([flat.get(window, counts) for window, counts in histogram.by_window()], layout)
     else:
         cells = as_counts(mean_fractions(sections))
-    shares = _shares(cells).tolist()
+    fractions = _fractions(cells).tolist()
     flat = {
-        window: tilted_table(window, table, digit_shares(window, shares)) for window, table in flat.items()
+        window: tilted_table(window, table, digit_fractions(window, fractions))
+        for window, table in flat.items()
     }
     tables = [
         flat[window] if window in flat else _with_faces(window, counts, flat)
         for window, counts in histogram.by_window()
     ]
-    result = histogram._replace(patterns=np.concatenate(tables), cells=as_counts(np.array(shares)))
+    result = histogram._replace(patterns=np.concatenate(tables), cells=as_counts(np.array(fractions)))
     if histogram.correlations is None:
         return result
     change = _change_of_correlations(scale, [squares for squares, _ in cuts], sections)
@@ -75,7 +76,7 @@ def corrected(
     return result._replace(correlations=np.where(histogram.correlations == UNKNOWN, UNKNOWN, moved))
 
 
-def _shares(counts: NDArray[np.int64]) -> Weights:
+def _fractions(counts: NDArray[np.int64]) -> Weights:
     return np.asarray(counts / counts.sum())
 
 
@@ -116,18 +117,18 @@ def _reweighted(
     )
     independent = pixels_in(sections.images) / 4**scale
     if not scale:
-        return as_counts(_shares(real) * independent + _shares(counts) * tuning.PRIOR_PIXELS)
+        return as_counts(_fractions(real) * independent + _fractions(counts) * tuning.PRIOR_PIXELS)
     squares, cubes = (np.concatenate([in_plane.read(level, 2).ravel() for level in levels]) for levels in cut)
     own_counts = np.bincount(squares, minlength=window.patterns)
-    own = _shares(own_counts)
+    own = _fractions(own_counts)
     # Most patterns of a coarse scale are too rare to have a ratio of their own. Their prior is the ratio that
-    # gives the states their real shares, as far as the sections hold enough cells of each to tell.
-    real_digits, own_digits = (_shares(in_plane.digit_counts(each)) for each in (real, own_counts))
+    # gives the states their real fractions, as far as the sections hold enough cells of each to tell.
+    real_digits, own_digits = (_fractions(in_plane.digit_counts(each)) for each in (real, own_counts))
     trust = own_digits * independent / (own_digits * independent + tuning.PRIOR_CELLS)
     wanted = own_digits + trust * (real_digits - own_digits)
-    priors = _shares(tilted_table(in_plane, own_counts, wanted / wanted.sum())) / np.maximum(own, 1e-15)
+    priors = _fractions(tilted_table(in_plane, own_counts, wanted / wanted.sum())) / np.maximum(own, 1e-15)
     extra = tuning.PRIOR_WINDOWS
-    ratios = (_shares(real) * independent + extra * priors) / (own * independent + extra)
+    ratios = (_fractions(real) * independent + extra * priors) / (own * independent + extra)
     seen, weighted = (np.bincount(cubes, each, window.patterns) + 1 for each in (None, ratios[squares]))
     return as_counts(counts * weighted / seen)
 
@@ -140,11 +141,11 @@ def _with_faces(
     It is found by iterative proportional fitting (Deming and Stephan 1940).
     """
     # A table has an axis for each cell of its window, the last cell first.
-    table, corners = _shares(counts).reshape((cube.base,) * 8).T, np.arange(8).reshape(2, 2, 2)
+    table, corners = _fractions(counts).reshape((cube.base,) * 8).T, np.arange(8).reshape(2, 2, 2)
     faces = []
     for window, square in flat.items():
         if window.places.size == 9 and window.digits == cube.digits:
-            cells = _shares(square).reshape((cube.base,) * 9).T
+            cells = _fractions(square).reshape((cube.base,) * 9).T
             quarters = [{first, first + 1, first + 3, first + 4} for first in (0, 1, 3, 4)]
             face = np.mean([cells.sum(axis=tuple(set(range(9)) - each)) for each in quarters], axis=0)
             for side in (0, 1):
@@ -160,7 +161,7 @@ def _change_of_correlations(scale: int, squares: list[list[Phases]], sections: S
     changes: list[list[Weights]] = [[], [], []]
     for normal in range(3):
         images, histograms = sections[normal % len(sections)]
-        weights = content_weights(histograms[scale], _shares(histograms[0].cells))
+        weights = content_weights(histograms[scale], _fractions(histograms[0].cells))
         levels = [_level(image, scale, histograms[0].layout.grey) for image in images]
         real, own = (
             learn_correlations([(level, 2) for level in each], weights) for each in (levels, squares[normal])

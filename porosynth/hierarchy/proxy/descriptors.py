@@ -62,7 +62,7 @@ def describe(phase: NDArray[np.bool_], earlier: list[NDArray[np.bool_]], *, isot
     if isotropic:
         variogram, clusters = variogram.mean(axis=0), clusters.mean(axis=0)
     contacts = np.array([_contact(phase, other) for other in earlier])
-    patterns = _pattern_shares(phase, isotropic)
+    patterns = _pattern_fractions(phase, isotropic)
     return Descriptors(patterns, areas, perimeters, euler, variogram.ravel(), clusters.ravel(), contacts)
 
 
@@ -75,7 +75,7 @@ def differences(found: Descriptors, real: Descriptors) -> dict[str, Vector]:
         return np.asarray((np.sqrt(first / unit + 1e-3) - np.sqrt(second / unit + 1e-3)) / len(first) ** 0.5)
 
     def remaining(areas: Vector) -> Vector:
-        """Return the share of the other phase that each dilation leaves, and of this one each erosion."""
+        """Return the fraction of the other phase that each dilation leaves, and of this one each erosion."""
         return np.concatenate([(1 - areas[: len(_RADII)]) / (1 - fraction), areas[-len(_RADII) :] / fraction])
 
     # An Euler number over a perimeter is a curvature. It is measured against a length of its own erosion.
@@ -117,13 +117,13 @@ def _minkowski_functionals(phase: NDArray[np.bool_]) -> tuple[Vector, Vector, Ve
     )
     levels = table.take(np.fmin(squared, farthest).astype(np.int16) + phase * np.int16(farthest + 1))
 
-    def share(cells: NDArray[np.uint8]) -> Vector:
+    def fraction(cells: NDArray[np.uint8]) -> Vector:
         counts = np.bincount(cells.ravel(), minlength=2 * len(_RADII) + 2)
         return np.asarray(counts[::-1].cumsum()[::-1][1:] / cells.size)
 
     across, down = np.minimum(levels[..., 1:], levels[..., :-1]), np.minimum(levels[:, 1:], levels[:, :-1])
-    pixels, pairs = share(levels[:, 1:, 1:]), share(across[:, 1:]) + share(down[..., 1:])
-    squares = share(np.minimum(across[:, 1:], across[:, :-1]))
+    pixels, pairs = fraction(levels[:, 1:, 1:]), fraction(across[:, 1:]) + fraction(down[..., 1:])
+    squares = fraction(np.minimum(across[:, 1:], across[:, :-1]))
     return pixels, np.maximum(4 * pixels - 2 * pairs, 0), pixels - pairs + squares
 
 
@@ -159,9 +159,9 @@ def _contact(phase: NDArray[np.bool_], other: NDArray[np.bool_]) -> float:
     return touching / phase.size
 
 
-def _pattern_shares(phase: NDArray[np.bool_], isotropic: bool) -> list[Vector]:
+def _pattern_fractions(phase: NDArray[np.bool_], isotropic: bool) -> list[Vector]:
     """Return each scale's histogram of the 3×3 patterns that are not all one phase."""
-    level, spacing, window, shares = phase.view(np.uint8), 1, square(3), []
+    level, spacing, window, fractions = phase.view(np.uint8), 1, square(3), []
     for _ in range(_PATTERN_SCALES):
         if min(level.shape[1:]) < 6 * spacing:
             break
@@ -170,7 +170,7 @@ def _pattern_shares(phase: NDArray[np.bool_], isotropic: bool) -> list[Vector]:
         counts[[0, window.places.sum()]] = 0
         if isotropic:
             counts = np.bincount(_orbits(), counts)
-        shares.append(counts / max(1, counts.sum()))
+        fractions.append(counts / max(1, counts.sum()))
         for near, far in (
             (np.s_[:, :-spacing], np.s_[:, spacing:]),
             (np.s_[..., :-spacing], np.s_[..., spacing:]),
@@ -178,7 +178,7 @@ def _pattern_shares(phase: NDArray[np.bool_], isotropic: bool) -> list[Vector]:
             level = np.where(level[near] == level[far], level[near], np.uint8(2))
         # Two shifts of the grid along each axis are enough.
         level, spacing = (level, 2) if spacing == 1 else (level[:, ::2, ::2], 2)
-    return shares
+    return fractions
 
 
 @cache

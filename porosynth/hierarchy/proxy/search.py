@@ -13,6 +13,7 @@ from porosynth.hierarchy.proxy.families import Proxy, families_for
 from porosynth.hierarchy.proxy.fitting import Fit, Planes, first_guess, improved
 from porosynth.hierarchy.proxy.tiles import phase_order
 from porosynth.progress import Progress, shared_out
+from porosynth.threads import background
 
 
 class PhaseFit(NamedTuple):
@@ -43,12 +44,9 @@ def fit_phases(
     schedules = [tuning.FIRST_PHASE_ROUNDS, *[tuning.LATER_PHASE_ROUNDS] * (len(order) - 1)]
     parts = shared_out(progress, [sum(map(_work, rounds)) for rounds in schedules])
     fits: list[PhaseFit] = []
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            for phase, rounds, part in zip(order, schedules, parts, strict=True):
-                fits.append(_fit_phase(tiles, phase, fits, rounds, pool, part))
-        finally:
-            pool.shutdown(cancel_futures=True)
+    with background(threads) as pool:
+        for phase, rounds, part in zip(order, schedules, parts, strict=True):
+            fits.append(_fit_phase(tiles, phase, fits, rounds, pool, part))
     return fits
 
 

@@ -11,6 +11,7 @@ from porosynth.hierarchy import tuning
 from porosynth.hierarchy.kernels.windows import LEFT_OUT
 from porosynth.hierarchy.learn.histograms import SMALLEST_SIDE
 from porosynth.hierarchy.proxy.descriptors import describe
+from porosynth.io.regions import filled
 
 Phases = NDArray[np.uint8]
 
@@ -31,7 +32,8 @@ def tiles_of(images: Sequence[Phases], largest: int | None = None) -> Phases:
         shape = np.minimum(shape, max(SMALLEST_SIDE, 3 * shape.max() // 4))
     usable = np.flatnonzero(known >= tuning.KNOWN_IN_TILE * known.max())
     count = min(len(usable), tuning.MOST_TILE_PIXELS // shape.prod())
-    return np.stack([_filled(tiles[usable[k * len(usable) // count]]) for k in range(count)])
+    chosen = [tiles[usable[k * len(usable) // count]] for k in range(count)]
+    return np.stack([filled(tile, tile != LEFT_OUT) for tile in chosen])
 
 
 def fitting_step(images: Sequence[Phases]) -> int:
@@ -73,12 +75,3 @@ def _covering(image: Phases, height: int, width: int) -> list[Phases]:
         for whole, part in zip(image.shape, (height, width), strict=True)
     )
     return [image[top : top + height, left : left + width] for top, left in product(tops, lefts)]
-
-
-def _filled(tile: Phases) -> Phases:
-    from scipy import ndimage
-
-    if tile.max() != LEFT_OUT:
-        return tile
-    nearest = ndimage.distance_transform_edt(tile == LEFT_OUT, return_distances=False, return_indices=True)
-    return np.asarray(tile[tuple(nearest)])

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from porosynth.continuous import tuning
-from porosynth.continuous.examples import filled
 from porosynth.io.boxes import middle
 from porosynth.io.image import Image
+from porosynth.io.regions import filled
 from porosynth.io.segmenting import denoised, segmented, thresholds_for
 
 

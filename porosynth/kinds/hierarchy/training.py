@@ -28,7 +28,7 @@ from porosynth.io.labels import common_labels, numbered, pore_labels
 from porosynth.io.model_file import with_geometry, with_palette
 from porosynth.io.pixel_size import is_square
 from porosynth.kinds.base import TrainingOptions, TrainingSet
-from porosynth.messages import counted, logger
+from porosynth.messages import counted, logger, shown_sides
 from porosynth.progress import Progress, shared_out
 
 log = logger(__name__)
@@ -179,7 +179,7 @@ def axes_of(images: Sequence[Image], slices: bool, sections: bool) -> int:
                 else ""
             )
             raise PorosynthError(
-                f"{image.name} is {' × '.join(map(str, shape))} pixels, which is too small to learn from.\n"
+                f"{image.name} is {shown_sides(shape)} pixels, which is too small to learn from.\n"
                 f"{hint}An image needs at least {SMALLEST_SIDE} pixels a side, "
                 "and should be many grains wide."
             )

@@ -8,17 +8,17 @@ constexpr int ENERGY_BITS = 11;
 // This is so far above every real energy that its weight is exactly 0.
 constexpr i32 BARRED = 1 << 28;
 
-// Returns 2^30 * 2^(-energy) for energy >= 0. A cubic gives the fractional power to 2 parts in 10,000.
-template <class T>
+// Returns 2^BITS * 2^(-energy) for energy >= 0. A cubic gives the fractional power to 2 parts in 10,000.
+template <int BITS, class T>
 INLINE T boltzmann_weights(T energy) {
-  const T fraction = energy & ((1 << ENERGY_BITS) - 1), whole_bits = energy >> ENERGY_BITS, most = T{} + 31;
-  T power = 15123 - ((2588 * fraction) >> ENERGY_BITS);
-  power = 45306 - ((power * fraction) >> ENERGY_BITS);
-  power = 65536 - ((power * fraction) >> ENERGY_BITS);
-  return (power << 14) >> (whole_bits < most ? whole_bits : most);
+  const T fraction = energy << (16 - ENERGY_BITS);
+  T power = 15123 - part_of(T{} + 2588, fraction);
+  power = 45306 - part_of(power, fraction);
+  power = 65536 - part_of(power, fraction);
+  return shifted_down(power << (BITS - 16), energy >> ENERGY_BITS);
 }
 
-INLINE u32 boltzmann_weight(u32 energy) { return boltzmann_weights(energy); }
+INLINE u32 boltzmann_weight(u32 energy) { return boltzmann_weights<30>(energy); }
 
 // Returns state s with a probability proportional to 2^(-energy[s]).
 template <int N>

@@ -53,6 +53,7 @@ INLINE u32 opaque(u32 value) {
   return value;
 }
 INLINE void prefetch(const void*) {}
+INLINE void copy_bytes(void* to, const void* from, int length) { memcpy(to, from, length); }
 INLINE i32 ones_in(u32 bits) { return __popc(bits); }
 INLINE i64 thread_item() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
 INLINE i64 thread_shard(i64 shards) { return blockIdx.x % u32(shards); }
@@ -88,6 +89,7 @@ constexpr int LANES = 32;
 
 INLINE u32 opaque(u32 value) { return value; }
 INLINE void prefetch(const void* address) { __builtin_prefetch(address); }
+INLINE void copy_bytes(void* to, const void* from, int length) { __builtin_memcpy(to, from, length); }
 INLINE i32 ones_in(u32 bits) { return __builtin_popcount(bits); }
 INLINE u64 claim(u64* cursor, u64 slots) { return __atomic_fetch_add(cursor, slots, __ATOMIC_RELAXED); }
 INLINE void tally(u64* counter, i64 change) { *counter += u64(change); }
@@ -132,6 +134,11 @@ using PackedWide = u64;
 INLINE Wide multiply_low_half(Wide a, u32 b) { return u64(u32(a)) * b; }
 #endif
 
+// `part_of` multiplies a number below 2^16 by the low half of `fraction`, and keeps the product's high half.
+// `shifted_down` is a right shift that gives 0 from 32 places on.
+INLINE u32 part_of(u32 whole, u32 fraction) { return whole * u16(fraction) >> 16; }
+INLINE u32 shifted_down(u32 value, u32 places) { return places < 32 ? value >> places : 0; }
+
 // Nor do they find `dot_pairs`, the dot product of two pairs of 16-bit numbers, each packed in 32 bits.
 // `clamp_pairs` takes 2^15 off each half, and keeps it between 0 and `highest`.
 // `LooseWords` are `Unsigneds` that are read from an array of 16-bit numbers, at any place in it.
@@ -151,6 +158,13 @@ INLINE Vector dot_pairs(Vector a, Vector b) {
   return __builtin_ia32_pmaddwd256(Shorts(a), Shorts(b));
 }
 INLINE Vector dot_pairs(Vector a, i32 b) { return dot_pairs(a, Vector{} + b); }
+INLINE Unsigneds part_of(Unsigneds whole, Unsigneds fraction) {
+  using Shorts = short __attribute__((vector_size(32)));
+  return Unsigneds(__builtin_ia32_pmulhuw256(Shorts(whole), Shorts(fraction)));
+}
+INLINE Unsigneds shifted_down(Unsigneds value, Unsigneds places) {
+  return Unsigneds(__builtin_ia32_psrlv8si(Vector(value), Vector(places)));
+}
 INLINE Vector clamp_pairs(Unsigneds a, short highest) {
   using Shorts = short __attribute__((vector_size(32)));
   const Shorts halves = Shorts(a ^ 0x80008000), zero = {}, top = zero + highest;

@@ -20,6 +20,13 @@ INLINE Block* row_of(const PackedGrid& grid, i64 z, i64 y) {
   return as<Block>(grid.bytes) + ((AXES == 3 ? z * grid.size.y : 0) + y) * grid.size.x;
 }
 
+// Returns whether a place is at least `margin` blocks from every edge, so that no step that long wraps.
+INLINE bool is_inside(const PackedGrid& grid, Triple place, int margin) {
+  const auto along = [=](i64 at, i64 size) INLINE_LAMBDA { return at >= margin && at + margin < size; };
+  return along(place.x, grid.size.x) && along(place.y, grid.size.y) &&
+         (AXES == 2 || along(place.z, grid.size.z));
+}
+
 // Returns one entry of a list of (y, x) or (z, y, x).
 INLINE Triple place_at(const u32* list, int item) {
   const u32* const place = list + AXES * item;
@@ -74,9 +81,8 @@ INLINE u32 block_of(u32 digits) {
 }
 
 // The children of a grey parent are never all one phase (Campaigne 2012, Eq. 3.6); all others are.
-INLINE bool is_free(u32 block) {
-  const u32 first = cell_of(block, 0);
-  return (block != filled_with(first)) | (first == GREY);
+INLINE bool is_free(Block block) {
+  return (Block(block << CELL_BITS) != Block(block & ~CELL_MASK)) | (Block(block & CELL_MASK) == GREY);
 }
 
 // Returns the last word of the counter for one layer of a block. A grid may be a window of a larger one. Its

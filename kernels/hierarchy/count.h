@@ -2,16 +2,26 @@
 #pragma once
 #include "hierarchy/windows.h"
 
-// Counts the windows that start in the first of these 2x2 (x2) blocks.
-INLINE void count_windows(const u32 (&group)[CELLS], u64* counts) {
+// A group is the 2x2 (x2) blocks whose first holds the starts of some windows.
+using Groups = Block[CELLS][LANES];
+
+// Counts the windows of each lane's group, into that lane's table.
+INLINE void count_windows(const Groups& groups, int live, u64* const (&tables)[LANES]) {
   for_each_window([&](auto window, int) INLINE_LAMBDA {
-    window.template for_each_pattern<LAYERS, 2, 2>(
+    u16 patterns[CELLS][LANES];
+    EACH_LANE window.template for_each_pattern<LAYERS, 2, 2>(
         [&](int z, int y, int x) INLINE_LAMBDA {
-          return window.digit(cell_of(group[z / 2 * 4 + y / 2 * 2 + x / 2], z % 2 * 4 + y % 2 * 2 + x % 2));
+          const Block block = groups[z / 2 * 4 + y / 2 * 2 + x / 2][lane];
+          return u16(window.digit(cell_of(block, z % 2 * 4 + y % 2 * 2 + x % 2)));
         },
-        [&](int z, int y, int x, u32 pattern) INLINE_LAMBDA {
-          tally(counts + window.aligned(z, y, x) + pattern * window.ALIGNMENTS, 1);
-        });
+        [&](int z, int y, int x, u16 pattern) INLINE_LAMBDA { patterns[4 * z + 2 * y + x][lane] = pattern; });
+    EACH_LANE {
+      if (lane >= live) break;
+      UNROLL for (int k = 0; k < CELLS; k++) {
+        const i64 bin = window.aligned(k / 4, k / 2, k) + i64(patterns[k][lane]) * window.ALIGNMENTS;
+        tally(tables[lane] + bin, 1);
+      }
+    }
   });
 }
 
@@ -45,19 +55,30 @@ INLINE void run(const Arguments& args, i64 item, i64 shard) {
   }
 
   u64 uniform = 0;  // This has a byte of count for each phase.
-  for (i64 x = run.begin; x < run.end; x += run.step) {
-    if (!belongs(x)) continue;
-    u32 group[CELLS], differences = 0;
-    UNROLL for (int k = 0; k < CELLS; k++) group[k] = rows[k / 2][k % 2 ? after(x, grid.size.x) : x];
-    const u32 first = cell_of(group[0], 0);
-    UNROLL for (int k = 0; k < CELLS; k++) differences |= group[k] ^ filled_with(first);
-    if (!differences && first != GREY) {
-      uniform += u64(1) << 8 * first;
-      continue;
+  Groups groups = {};
+  u64* tables[LANES];
+  for (i64 x = run.begin; x < run.end;) {
+    // The groups that are not uniform are packed into the lanes, with no branch that is hard to predict.
+    int live = 0;
+    for (; x < run.end && live < LANES; x += run.step) {
+      if (!belongs(x)) continue;
+      const int slot = LANES > 1 ? live : 0;  // A variable index would move a GPU's registers to memory.
+      const u32 first = cell_of(rows[0][x], 0);
+      u32 differences = first == GREY;
+      UNROLL for (int k = 0; k < CELLS; k++) {
+        groups[k][slot] = rows[k / 2][k % 2 ? after(x, grid.size.x) : x];
+        differences |= groups[k][slot] ^ filled_with(first);
+      }
+      uniform += differences ? 0 : u64(1) << 8 * first % 64;
+      live += differences != 0;
     }
-    bool is_live = false;
-    UNROLL for (int k = 0; k < CELLS; k++) is_live |= is_free(group[k]);
-    count_windows(group, is_live ? counts : settled);
+    if (!live) break;
+    EACH_LANE {
+      Block is_live = 0;
+      UNROLL for (int k = 0; k < CELLS; k++) is_live |= is_free(groups[k][lane]);
+      tables[lane] = is_live ? counts : settled;
+    }
+    count_windows(groups, live, tables);
   }
   UNROLL for (int phase = 0; phase < PHASES; phase++) {
     tally(settled + FIRST_STATE + phase, uniform >> 8 * phase & 0xFF);

@@ -13,7 +13,9 @@ constexpr i32 LEAST_GAIN = 32 << ENERGY_BITS;
 INLINE void run(const Arguments& args, i64 item, i64 shard) {
   const int live = live_lanes(args.items, item);
   const Biases biases = biases_from(args.biases, item);
-  const auto propose = [=](const Patches& patches, int lane) INLINE_LAMBDA {
+  Patches patches;
+  load_patches(args.grid, args.free + AXES * item, live, patches);
+  const auto propose = [&](int lane) INLINE_LAMBDA {
     i32 zeros = 0, ones = 0;
     UNROLL for (int k = 0; k < 16; k++) {
       const int i = 1 + k / 4, j = 1 + k % 4;
@@ -29,5 +31,5 @@ INLINE void run(const Arguments& args, i64 item, i64 shard) {
     return is_speck ? filled_with(phase) : patches.own[lane];
   };
   u64* const counts = args.counts + shard * BINS;
-  try_moves(args.grid, args.free + AXES * item, live, args.energies, counts, LEAST_GAIN, propose);
+  try_moves(args.grid, patches, live, args.energies, counts, LEAST_GAIN, propose);
 }

@@ -62,7 +62,12 @@ INLINE void update_cell(Patches& patches, int live, int child, const i32* energi
     // A later view has replaced the bins.
     if (VIEWS > 1) Holding<W>::find(window, near, SameChild{child}, bins[number]);
     for_each_marked(changed, [&](int lane) INLINE_LAMBDA {
-      recount(window, bins[number], lane, child, from[lane], to[lane], outside[lane], counts);
+      const u32 old_digit = window.digit(from[lane]), new_digit = window.digit(to[lane]);
+      if (old_digit == new_digit) return;
+      Holding<W>::for_each_counted(child, outside[lane], [&](int k) INLINE_LAMBDA {
+        const u32 place = Holding<W>::place_value(k);
+        move_count(counts + bins[number][k][lane], old_digit * place, new_digit * place);
+      });
     });
   });
 }

@@ -70,23 +70,18 @@ struct Holding {
       W::template for_each_pattern<W::Z, W::Y, W::X>(digit, keep);
     }
   }
-};
 
-// Moves the counts of one lane's windows of one kind, as its cell changes. `outside` is from `uncounted`.
-template <class W>
-INLINE void recount(const W& window, const Bins& bins, int lane, int child, u32 from, u32 to, u32 outside,
-                    u64* counts) {
-  const u32 old_digit = window.digit(from), new_digit = window.digit(to);
-  if (old_digit == new_digit) return;
-  const auto move = [&](u32 left_out) INLINE_LAMBDA {
-    UNROLL for (int k = 0; k < W::SIZE; k++) {
-      if (left_out & Holding<W>::bits(k)) continue;
-      const u32 place = Holding<W>::place_value(k);
-      move_count(counts + bins[k][lane], old_digit * place, new_digit * place);
-    }
-  };
-  // A constant 0 lets a CPU's compiler drop the tests from the usual case.
-  if (LANES > 1 && !outside) return move(0);
-  move((outside & 0xF) >> (child & 1) | (outside & 0xF00) >> (child >> 1 & 1) |
-       (outside & 0xF0000) >> (child >> 2));
-}
+  // Calls body(k) for each of the windows that is counted. `outside` is from `uncounted`.
+  template <class Body>
+  static INLINE void for_each_counted(int child, u32 outside, const Body& body) {
+    const auto all_but = [&](u32 left_out) INLINE_LAMBDA {
+      UNROLL for (int k = 0; k < W::SIZE; k++) {
+        if (!(left_out & bits(k))) body(k);
+      }
+    };
+    // A constant 0 lets a CPU's compiler drop the tests from the usual case.
+    if (LANES > 1 && !outside) return all_but(0);
+    all_but((outside & 0xF) >> (child & 1) | (outside & 0xF00) >> (child >> 1 & 1) |
+            (outside & 0xF0000) >> (child >> 2));
+  }
+};

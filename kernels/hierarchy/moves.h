@@ -3,55 +3,6 @@
 #include "common/boltzmann.h"
 #include "hierarchy/holding.h"
 
-// Holds changes of one cell each: its surroundings, its place in its block, its states, and its block's lane.
-struct Changes {
-  Near near;
-  u32 children[LANES], from[LANES], to[LANES], owners[LANES];
-};
-
-// Changes the `moving` lanes' cells one by one to those of `blocks`, and calls body(changes, count) for up to
-// LANES changes at a time. Most cells stay as they are, so a CPU packs those that change into full vectors.
-template <class Body>
-INLINE void walk_to(Patches patches, const u32 (&blocks)[LANES], const u8 (&moving)[LANES],
-                    const Body& body) {
-  Changes changes = {};
-  if constexpr (LANES == 1) {
-    NO_UNROLL for (int child = 0; child < CELLS; child++) {
-      const u32 from = cell_of(patches.own[0], child), to = cell_of(blocks[0], child);
-      if (!moving[0] || from == to) continue;
-      changes.children[0] = child, changes.from[0] = from, changes.to[0] = to;
-      look_around(patches, child, changes.near);
-      body(changes, 1);
-      set_cell(patches, 0, child, to);
-    }
-  } else {
-    u8 cells[LANES * CELLS + 1];
-    int total = 0;
-    EACH_LANE {
-      const u32 differences = moving[lane] ? patches.own[lane] ^ blocks[lane] : 0;
-      UNROLL for (int child = 0; child < CELLS; child++) {
-        cells[total] = lane * CELLS + child;
-        total += cell_of(differences, child) != 0;
-      }
-    }
-    for (int first = 0; first < total; first += LANES) {
-      const int count = smaller(LANES, total - first);
-      for (int k = 0; k < count; k++) {
-        const int lane = cells[first + k] / CELLS, child = cells[first + k] % CELLS;
-        const u32 from = cell_of(patches.own[lane], child), to = cell_of(blocks[lane], child);
-        changes.children[k] = child, changes.from[k] = from, changes.to[k] = to, changes.owners[k] = lane;
-        const auto* const rows = patches.rows + child / 4;
-        const int top = child / 2 % 2, left = child % 2 * CELL_BITS;
-        UNROLL for (int z = 0; z < NEAR_LAYERS; z++) UNROLL for (int y = 0; y < 5; y++) {
-          changes.near[z][y][k] = rows[z][top + y][lane] >> left;
-        }
-        patches.rows[OWN_LAYER + child / 4][2 + top][lane] ^= (from ^ to) << (2 * CELL_BITS + left);
-      }
-      body(changes, count);
-    }
-  }
-}
-
 // Holds each lane's proposed block, 24 random bits, and rise in energy. `outside` is from `uncounted`.
 struct Moves {
   u32 blocks[LANES], chances[LANES], outside[LANES];
@@ -59,41 +10,138 @@ struct Moves {
   u8 moving[LANES];
 };
 
-// Keeps `moving` set in the lanes whose moves the Metropolis rule accepts.
-INLINE void judge(Moves& moves) {
-  EACH_LANE {
-    const i32 rise = moves.rises[lane];
-    moves.moving[lane] &= moves.chances[lane] < boltzmann_weight(rise < 0 ? 0 : rise) >> 6;
+INLINE bool is_accepted(const Moves& moves, int lane) {
+  const i32 rise = moves.rises[lane];
+  return moves.chances[lane] < boltzmann_weights<24>(u32(rise < 0 ? 0 : rise));
+}
+
+// Holds changes of one cell each: its surroundings, its place in its block, and its states.
+struct Changes {
+  Near near;
+  u32 children[LANES], from[LANES], to[LANES];
+};
+
+// Holds the bins of the windows of one kind that hold each changing cell, before and after it changes.
+struct MovedBins {
+  Bins before, after;
+
+  template <class W>
+  INLINE void find(const W& window, const Changes& changes) {
+    Holding<W>::find(window, changes.near, changes.children, before);
+    EACH_LANE {
+      const u32 old_digit = window.digit(changes.from[lane]), new_digit = window.digit(changes.to[lane]);
+      UNROLL for (int k = 0; k < W::SIZE; k++) {
+        after[k][lane] = before[k][lane] + new_digit * Holding<W>::place_value(k);
+        before[k][lane] += old_digit * Holding<W>::place_value(k);
+      }
+    }
+  }
+
+  template <class W>
+  INLINE i32 rise(const W&, int change, const i32* energies) const {
+    i32 sum = 0;
+    UNROLL for (int k = 0; k < W::SIZE; k++) sum += energies[after[k][change]] - energies[before[k][change]];
+    return sum;
+  }
+
+  // `outside` is from `uncounted`.
+  template <class W>
+  INLINE void recount(const W&, int change, int child, u32 outside, u64* counts) const {
+    Holding<W>::for_each_counted(child, outside, [&](int k) INLINE_LAMBDA {
+      move_count(counts, before[k][change], after[k][change]);
+    });
+  }
+};
+
+// Changes one block's cells in turn. A GPU has no registers to keep their bins in, so it weighs the move in a
+// first pass, and counts it in a second if it is taken and there are `counts`.
+INLINE void try_in_two_passes(const Patches& start, Moves& moves, const i32* energies, u64* counts) {
+  NO_UNROLL for (int pass = 0; pass < (counts ? 2 : 1) && moves.moving[0]; pass++) {
+    Patches patches = start;
+    NO_UNROLL for (int child = 0; child < CELLS; child++) {
+      Changes change = {{}, {u32(child)}, {cell_of(patches.own[0], child)}, {cell_of(moves.blocks[0], child)}};
+      if (change.from[0] == change.to[0]) continue;
+      look_around(patches, child, change.near);
+      for_each_window([&](auto window, int) INLINE_LAMBDA {
+        MovedBins bins;
+        bins.find(window, change);
+        if (pass) return bins.recount(window, 0, child, moves.outside[0], counts);
+        moves.rises[0] += bins.rise(window, 0, energies);
+      });
+      set_cell(patches, 0, child, change.to[0]);
+    }
+    moves.moving[0] = is_accepted(moves, 0);
   }
 }
 
-// Weighs the moves in a first pass. A second counts those that are taken, unless there are no `counts`.
-INLINE void try_cell_by_cell(const Patches& patches, Moves& moves, const i32* energies, u64* counts) {
-  NO_UNROLL for (int pass = 0; pass < (counts ? 2 : 1); pass++) {
-    walk_to(patches, moves.blocks, moves.moving, [&](const Changes& changes, int count) INLINE_LAMBDA {
-      for_each_window([&](auto window, int) INLINE_LAMBDA {
-        using W = decltype(window);
-        Bins bins;
-        Holding<W>::find(window, changes.near, changes.children, bins);
-        for (int k = 0; k < count; k++) {
-          STAY_SCALAR;
-          const u32 lane = LANES > 1 ? changes.owners[k] : 0, from = changes.from[k], to = changes.to[k];
-          if (pass) {
-            recount(window, bins, k, changes.children[k], from, to, moves.outside[lane], counts);
-            continue;
-          }
-          const i64 old_digit = window.digit(from), new_digit = window.digit(to);
-          i32 rise = 0;
-          UNROLL for (int cell = 0; cell < W::SIZE; cell++) {
-            const i32* const energy = energies + bins[cell][k];
-            const i64 place = Holding<W>::place_value(cell);
-            rise += energy[new_digit * place] - energy[old_digit * place];
-          }
-          moves.rises[lane] += rise;
-        }
+// Lists the changes that take each lane's block to its proposal, as lane * CELLS + child. `firsts` has where
+// each lane's begin.
+INLINE void list_changes(const Patches& patches, const Moves& moves, u8 (&cells)[LANES * CELLS + 1],
+                         int (&firsts)[LANES + 1]) {
+  int total = firsts[0] = 0;
+  EACH_LANE {
+    const u32 differences = moves.moving[lane] ? patches.own[lane] ^ moves.blocks[lane] : 0;
+    UNROLL for (int child = 0; child < CELLS; child++) {
+      cells[total] = lane * CELLS + child;
+      total += cell_of(differences, child) != 0;
+    }
+    firsts[lane + 1] = total;
+  }
+}
+
+// Makes the listed changes in the patches' rows, and notes what each one sees.
+INLINE void make_changes(Patches& patches, const Moves& moves, const u8* cells, int count, Changes& changes) {
+  for (int k = 0; k < count; k++) {
+    const int lane = cells[k] / CELLS, child = cells[k] % CELLS, top = child / 2 % 2;
+    const u32 from = cell_of(patches.own[lane], child), to = cell_of(moves.blocks[lane], child);
+    changes.children[k] = child, changes.from[k] = from, changes.to[k] = to;
+    Row* const corner = &patches.rows[0][0][0] + (child / 4 * 6 + top) * LANES + lane;
+    UNROLL for (int z = 0; z < NEAR_LAYERS; z++) UNROLL for (int y = 0; y < 5; y++) {
+      changes.near[z][y][k] = corner[(z * 6 + y) * LANES];
+    }
+    corner[(OWN_LAYER * 6 + 2) * LANES] ^= (from ^ to) << (2 + child % 2) * CELL_BITS;
+  }
+  UNROLL for (int z = 0; z < NEAR_LAYERS; z++) UNROLL for (int y = 0; y < 5; y++) EACH_LANE {
+    const Row row = changes.near[z][y][lane];
+    changes.near[z][y][lane] = Row(changes.children[lane] % 2) ? Row(row >> CELL_BITS) : row;
+  }
+}
+
+// Most cells stay as they are, so a CPU packs those that change into its lanes, whole moves at a time.
+INLINE void try_in_batches(Patches& patches, Moves& moves, const i32* energies, u64* counts) {
+  u8 cells[LANES * CELLS + 1];
+  int firsts[LANES + 1];
+  list_changes(patches, moves, cells, firsts);
+  Changes changes = {};
+  for (int begin = 0, end = 0; firsts[begin] < firsts[LANES]; begin = end) {
+    while (end < LANES && firsts[end + 1] - firsts[begin] <= LANES) end++;
+    const u8* const batch = cells + firsts[begin];
+    const int count = firsts[end] - firsts[begin];
+    make_changes(patches, moves, batch, count, changes);
+
+    MovedBins bins[WINDOW_NUMBERS];
+    i32 rises[LANES] = {};
+    for_each_window([&](auto window, int number) INLINE_LAMBDA {
+      bins[number].find(window, changes);
+      for (int k = 0; k < count; k++) {
+        STAY_SCALAR;
+        rises[k] += bins[number].rise(window, k, energies);
+      }
+    });
+    for (int k = 0; k < count; k++) moves.rises[batch[k] / CELLS] += rises[k];
+    u8 taken[LANES] = {}, accepted[LANES];
+    EACH_LANE accepted[lane] = is_accepted(moves, lane);
+    for (int k = 0; k < count; k++) taken[k] = moves.moving[batch[k] / CELLS] = accepted[batch[k] / CELLS];
+
+    if (!counts) continue;
+    for_each_window([&](auto window, int number) INLINE_LAMBDA {
+      // A later view has replaced the bins.
+      if (VIEWS > 1) bins[number].find(window, changes);
+      for_each_marked(taken, [&](int k) INLINE_LAMBDA {
+        if (window.digit(changes.from[k]) == window.digit(changes.to[k])) return;
+        bins[number].recount(window, k, changes.children[k], moves.outside[batch[k] / CELLS], counts);
       });
     });
-    judge(moves);
   }
 }
 
@@ -117,7 +165,7 @@ INLINE void try_at_once(Patches patches, Moves& moves, const i32* energies, u64*
     }
     moves.rises[lane] += rise;
   });
-  judge(moves);
+  EACH_LANE moves.moving[lane] &= is_accepted(moves, lane);
   if (!counts) return;
   for_each_marked(moves.moving, [&](int lane) INLINE_LAMBDA {
     const auto move = [&](u32 outside) INLINE_LAMBDA {
@@ -132,17 +180,15 @@ INLINE void try_at_once(Patches patches, Moves& moves, const i32* energies, u64*
   });
 }
 
-// Tries a move in each live block. `propose(patches, lane)` gives the new block in its low half, and 24
-// random bits in its high one. A move costs `barrier` beyond its change in energy. A block that despeckling
-// has made all one phase stays so.
+// Tries a move in each live block, and spoils the patches' rows. `propose(lane)` gives the new block in its
+// low half, and 24 random bits in its high one. A move costs `barrier` beyond its change in energy. A block
+// that despeckling has made all one phase stays so.
 template <class Propose>
-INLINE void try_moves(const PackedGrid grid, const u32* free, int live, const i32* energies, u64* counts,
+INLINE void try_moves(const PackedGrid grid, Patches& patches, int live, const i32* energies, u64* counts,
                       i32 barrier, const Propose& propose) {
-  Patches patches;
-  load_patches(grid, free, live, patches);
   Moves moves;
   EACH_LANE {
-    const u64 move = propose(patches, lane);
+    const u64 move = propose(lane);
     const u32 block = moves.blocks[lane] = u32(move), old_block = patches.own[lane];
     moves.chances[lane] = move >> 32, moves.outside[lane] = uncounted(grid, patches, lane);
     moves.moving[lane] = (lane < live) & (block != old_block) & is_free(old_block);
@@ -155,8 +201,10 @@ INLINE void try_moves(const PackedGrid grid, const u32* free, int live, const i3
   u64* const pattern_counts = grid.counted.x ? counts : nullptr;
   if constexpr (AXES == 2 && PHASES == 2) {
     try_at_once(patches, moves, energies, pattern_counts);
+  } else if constexpr (LANES == 1) {
+    try_in_two_passes(patches, moves, energies, pattern_counts);
   } else {
-    try_cell_by_cell(patches, moves, energies, pattern_counts);
+    try_in_batches(patches, moves, energies, pattern_counts);
   }
   store_blocks(grid, patches, patches.own, moves.blocks, moves.moving, moves.outside, counts);
 }

@@ -29,8 +29,18 @@ INLINE void load_patches(const PackedGrid& grid, const u32* free, int live, Patc
   constexpr int SLABS = AXES == 3 ? 3 : 1;
   Row around[SLABS][3][3][LANES];
   EACH_LANE {
-    const auto [z, y, x] = place_at(free, smaller(lane, live - 1));  // Spare lanes repeat the last block.
+    const Triple place = place_at(free, smaller(lane, live - 1));  // Spare lanes repeat the last block.
+    const auto [z, y, x] = place;
     patches.z[lane] = z, patches.y[lane] = y, patches.x[lane] = x;
+    // A CPU saves the work of wrapping wherever it can.
+    if (LANES > 1 && is_inside(grid, place, 1)) {
+      const Block* const corner = row_of(grid, z - 1, y - 1) + x - 1;
+      UNROLL for (int i = 0; i < SLABS; i++) UNROLL for (int j = 0; j < 3; j++) {
+        const Block* const row = corner + (i * grid.size.y + j) * grid.size.x;
+        UNROLL for (int k = 0; k < 3; k++) around[i][j][k][lane] = row[k];
+      }
+      continue;
+    }
     const i64 zs[3] = {before(z, grid.size.z), z, after(z, grid.size.z)};
     const i64 ys[3] = {before(y, grid.size.y), y, after(y, grid.size.y)};
     const i64 xs[3] = {before(x, grid.size.x), x, after(x, grid.size.x)};

@@ -8,51 +8,66 @@
 
 static_assert(AXES == 3 && STATES == 2, "only the voxels of two phases have specks removed");
 
-// A layer of the patch is a bit mask, with bit 8 * y + x for each of its 6x6 cells. These are its inner 4x4.
-constexpr u64 INNER = 0x1E1E1E1E00;
+// These are the low bits of the cells of a patch's row, of its inner four, and of the block's own two.
+constexpr Row EVERY_CELL = 0x555, INNER = 0x154, OWN = 0x050;
 
-// Returns a bit for each child of the block that lies in a speck of this phase.
-INLINE u32 children_in_specks(const Patches& patches, int lane, u32 phase) {
-  u64 cells[6] = {}, reached[6];
-  for (int z = 0; z < 6; z++) {
-    for (int y = 0; y < 6; y++) {
-      UNROLL for (int x = 0; x < 6; x++) cells[z] |= u64(patches.cell(z, y, x, lane) == phase) << (8 * y + x);
+// Finds, in each lane's block, the low bits of the cells that lie in a speck of this phase.
+INLINE void find_specks(const Patches& patches, u32 phase, Block (&specks)[LANES]) {
+  // These are the phase's cells that no path joins to the outer ones yet, and those that one does.
+  Row enclosed[4][4][LANES], reached[6][6][LANES];
+  const Row flip = phase ? 0 : EVERY_CELL;
+  UNROLL for (int z = 0; z < 6; z++) UNROLL for (int y = 0; y < 6; y++) EACH_LANE {
+    const Row cells = patches.rows[z][y][lane] ^ flip;
+    const bool is_inner = z % 5 && y % 5;
+    reached[z][y][lane] = is_inner ? cells & ~INNER : cells;
+    if (is_inner) enclosed[z - 1][y - 1][lane] = cells & INNER;
+  }
+  for (Row grown = 1; grown;) {
+    grown = 0;
+    EACH_LANE UNROLL for (int z = 1; z < 5; z++) UNROLL for (int y = 1; y < 5; y++) {
+      const Row own = reached[z][y][lane];
+      const Row along = Row(own << CELL_BITS) | Row(own >> CELL_BITS);
+      const Row across = reached[z][y - 1][lane] | reached[z][y + 1][lane] | reached[z - 1][y][lane] |
+                         reached[z + 1][y][lane];
+      const Row found = enclosed[z - 1][y - 1][lane] & (along | across);
+      enclosed[z - 1][y - 1][lane] ^= found, reached[z][y][lane] = own | found, grown |= found;
     }
-    reached[z] = z == 0 || z == 5 ? cells[z] : cells[z] & ~INNER;
   }
-  for (bool grew = true; grew;) {
-    grew = false;
-    UNROLL for (int z = 1; z < 5; z++) {
-      const u64 own = reached[z], beside = own << 1 | own >> 1 | own << 8 | own >> 8;
-      reached[z] = cells[z] & (own | beside | reached[z - 1] | reached[z + 1]);
-      grew |= reached[z] != own;
+  u8 is_enclosed[LANES];
+  EACH_LANE {
+    specks[lane] = 0;
+    UNROLL for (int row = 0; row < 4; row++) {
+      specks[lane] |= (enclosed[1 + row / 2][1 + row % 2][lane] & OWN) >> 4 << 4 * row;
     }
+    is_enclosed[lane] = specks[lane] != 0;
   }
-  i32 enclosed = 0;
-  UNROLL for (int z = 1; z < 5; z++) enclosed += ones_in(u32((cells[z] & ~reached[z]) >> 8));
-  u32 children = 0;
-  UNROLL for (int child = 0; child < CELLS; child++) {
-    const int z = 2 + child / 4, y = 2 + child / 2 % 2, x = 2 + child % 2;
-    children |= u32((cells[z] & ~reached[z]) >> (8 * y + x) & 1) << child;
-  }
-  return enclosed <= LARGEST_SPECK ? children : 0;
+  for_each_marked(is_enclosed, [&](int lane) INLINE_LAMBDA {
+    i32 cells = 0;
+    UNROLL for (int row = 0; row < 16; row++) cells += ones_in(enclosed[row / 4][row % 4][lane]);
+    if (cells > LARGEST_SPECK) specks[lane] = 0;
+  });
 }
 
 INLINE void run(const Arguments& args, i64 item, i64 shard) {
   const int live = live_lanes(args.items, item);
   const Biases biases = biases_from(args.biases, item);
-  const auto propose = [=](const Patches& patches, int lane) INLINE_LAMBDA {
-    u32 block = patches.own[lane];
-    NO_UNROLL for (u32 phase = 0; phase < 2; phase++) {
-      const u32 children = args.phases >> phase & 1 ? children_in_specks(patches, lane, phase) : 0;
-      for (int child = 0; children >> child; child++) {
-        const bool is_known =
-            biases.given && bias_energy(biases, smaller(lane, live - 1), child, 1 - phase) == IMPOSSIBLE;
-        if ((children >> child & 1) && !is_known) block ^= 1u << CELL_BITS * child;
+  Patches patches;
+  load_patches(args.grid, args.free + AXES * item, live, patches);
+  Block flips[LANES] = {}, any = 0;
+  NO_UNROLL for (u32 phase = 0; phase < 2; phase++) {
+    if (!(args.phases >> phase & 1)) continue;
+    Block specks[LANES];
+    find_specks(patches, phase, specks);
+    EACH_LANE {
+      if (!biases.given || lane >= live) break;
+      for (int child = 0; specks[lane] >> CELL_BITS * child; child++) {
+        const bool is_known = bias_energy(biases, lane, child, 1 - phase) == IMPOSSIBLE;
+        if (is_known) specks[lane] &= ~(1 << CELL_BITS * child);
       }
     }
-    return block;
-  };
-  u64* const counts = args.counts + shard * BINS;
-  try_moves(args.grid, args.free + AXES * item, live, args.zeros, counts, 0, propose);
+    EACH_LANE flips[lane] |= specks[lane], any |= specks[lane];
+  }
+  if (!any) return;
+  const auto propose = [&](int lane) INLINE_LAMBDA { return patches.own[lane] ^ flips[lane]; };
+  try_moves(args.grid, patches, live, args.zeros, args.counts + shard * BINS, 0, propose);
 }

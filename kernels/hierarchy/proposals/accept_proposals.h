@@ -25,8 +25,11 @@ INLINE void run(const Arguments& args, i64 item, i64 shard) {
       proposals[slot] = args.proposals[item];
       live += u32(args.proposals[item]) != row_of(args.grid, place.z, place.y)[place.x];
     }
-    const auto propose = [&](const Patches&, int lane) INLINE_LAMBDA { return proposals[lane]; };
-    u64* const counts = args.counts + shard * BINS;
-    if (live) try_moves(args.grid, places, LANES > 1 ? live : 1, args.energies, counts, 0, propose);
+    if (!live) return;
+    if (LANES == 1) live = 1;
+    Patches patches;
+    load_patches(args.grid, places, live, patches);
+    const auto propose = [&](int lane) INLINE_LAMBDA { return proposals[lane]; };
+    try_moves(args.grid, patches, live, args.energies, args.counts + shard * BINS, 0, propose);
   }
 }

@@ -6,9 +6,6 @@
 #include "common/philox.h"
 #include "hierarchy/proposals/whole_blocks.h"
 
-// A CPU asks for the surroundings of the block that is this far ahead in the list.
-constexpr int AHEAD = 8;
-
 // A proposal has the block in its low half, and 24 random bits for its acceptance in its high one. This is a
 // template so that the branch that does not suit the layout is never compiled.
 template <int N>
@@ -20,15 +17,11 @@ INLINE void propose_blocks(const Arguments& args, i64 item) {
   const int live = live_lanes(args.items, item);
   const Biases biases = biases_from(args.biases, item);
   u32 zs[LANES], ys[LANES], xs[LANES], first[LANES][PAIRS];
+  first_layer(grid, free, live, network, first);
   EACH_LANE {
-    const Triple place = place_at(free, smaller(lane, live - 1)), key = looked_up(places, grid.size, place);
-    if (LANES > 1 && item + lane + AHEAD < args.items) prefetch_around(grid, place_at(free, lane + AHEAD));
+    STAY_SCALAR;
+    const Triple key = looked_up(places, grid.size, place_at(free, smaller(lane, live - 1)));
     zs[lane] = key.z, ys[lane] = key.y, xs[lane] = key.x;
-    if (LANES > 1 && !network.undrawn && place.x >= 2 && place.x + 2 < grid.size.x) {
-      first_layer<true>(grid, place, network, first[lane]);
-    } else {
-      first_layer<false>(grid, place, network, first[lane]);
-    }
   }
   u32 random[CELLS][LANES], chances[LANES], blocks[LANES];
   UNROLL for (int layer = 0; layer < LAYERS; layer++) {

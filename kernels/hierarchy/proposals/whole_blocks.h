@@ -84,20 +84,20 @@ INLINE void bias_rows(Lanes (&energies)[ROWS], Biases biases, int live) {
 template <int ROWS>
 INLINE void draw_rows(Lanes (&energies)[ROWS], int listed, int shift, const u32 (&random)[LANES],
                       u32 (&drawn)[LANES]) {
-  Lanes lowest, total = {}, passed = {};
+  Lanes lowest, total = {}, beyond = {};
   UNROLL for (int v = 0; v < VECTORS; v++) lowest[v] = energies[0][v];
   EACH_ROW(1, 1) {
     UNROLL for (int v = 0; v < VECTORS; v++) lowest[v] = smaller(lowest[v], energies[row][v]);
   }
   EACH_ROW(0, 1) UNROLL for (int v = 0; v < VECTORS; v++) {
     const Unsigneds excess = (Unsigneds(energies[row][v]) - Unsigneds(lowest[v])) >> shift;
-    energies[row][v] = total[v] += Vector(boltzmann_weights(excess) >> 6);
+    energies[row][v] = total[v] += Vector(boltzmann_weights<24>(excess));
   }
   EACH_LANE as<i32>(total)[lane] = multiply_high(random[lane], as<i32>(total)[lane]);
   EACH_ROW(0, 1) {
-    UNROLL for (int v = 0; v < VECTORS; v++) passed[v] += (energies[row][v] > total[v]) ? 0 : 1;
+    UNROLL for (int v = 0; v < VECTORS; v++) beyond[v] -= (energies[row][v] > total[v]) ? -1 : 0;
   }
-  EACH_LANE drawn[lane] = as<i32>(passed)[lane];
+  EACH_LANE drawn[lane] = listed - as<i32>(beyond)[lane];
 }
 
 template <int N>

@@ -33,6 +33,15 @@ INLINE Triple place_at(const u32* list, int item) {
   return {AXES == 3 ? place[0] : 0, place[AXES - 2], place[AXES - 1]};
 }
 
+// Asks for the rows within `reach` of a block that the blocks before it in a list are least likely to have read.
+INLINE void prefetch_around(const PackedGrid& grid, Triple place, int reach) {
+  const Block* const own = row_of(grid, place.z, place.y) + place.x;
+  const auto ask = [&](int z, int y) INLINE_LAMBDA { prefetch(own + (z * grid.size.y + y) * grid.size.x); };
+  UNROLL for (int z = 2 - AXES; z <= AXES - 2; z++) ask(z, 0), ask(z, 1);
+  if (reach > 1) ask(0, 2);
+  if (reach > 1 && AXES == 3) ask(-2, 0), ask(2, 0);
+}
+
 // Looks a place up in a table that has an entry for each z of the grid, then each y, and then each x.
 INLINE Triple looked_up(const u32* table, Triple size, Triple place) {
   return {AXES == 3 ? table[place.z] : 0, table[size.z + place.y], table[size.z + size.y + place.x]};

@@ -1,4 +1,4 @@
-// Starts the next finer scale: each cell becomes a block, frozen if it is a phase and random if grey.
+// Starts the next finer scale: each cell becomes a block, frozen if it is a phase and free if grey.
 #pragma once
 #include "hierarchy/blocks.h"
 #include "common/philox.h"
@@ -13,12 +13,24 @@ INLINE u32 random_block(u32 random) {
   return block_of<STATES>(digits);
 }
 
-// Refines one run of parent blocks. One draw serves a layer of a parent block's cells.
+// Refines one run of parent blocks. Unless the start `is_random`, the free blocks are all alike.
+// One draw serves a layer of a parent block's cells.
 INLINE void run(const Arguments& args, i64 item) {
   const PackedGrid& parents = args.parents;
   const Run run = run_of(item, parents.size.y, parents.size.x);
   const Triple doubled{LAYERS * parents.size.z, 2 * parents.size.y, 2 * parents.size.x};
   const PackedGrid children{args.blocks, doubled, {}};
+  if (!args.is_random) {
+    const Block* __restrict__ const above = row_of(parents, run.z, run.y);
+    UNROLL for (int row = 0; row < 2 * LAYERS; row++) {
+      Block* __restrict__ const below = row_of(children, 2 * run.z + row / 2, 2 * run.y + row % 2);
+      for (i64 x = run.begin; x < run.end; x += run.step) UNROLL for (int k = 0; k < 2; k++) {
+        const Block state = cell_of(above[x], 2 * row + k);
+        below[2 * x + k] = state == GREY ? Block(random_block(0)) : Block(filled_with(state));
+      }
+    }
+    return;
+  }
   for (i64 x = run.begin; x < run.end; x += run.step) {
     const u32 parent = row_of(parents, run.z, run.y)[x];
     const Triple place = looked_up(args.stream.places, parents.size, {run.z, run.y, x});

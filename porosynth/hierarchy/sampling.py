@@ -6,6 +6,7 @@ annealed with feedback, and its energy tables are then replayed on the sample, o
 """
 
 from collections.abc import Callable, Iterator
+from itertools import takewhile
 from typing import TypeAlias
 
 import numpy as np
@@ -141,17 +142,14 @@ def _anneal_whole(
     for part in shared_out(progress, costs(spec)[spec.replayed :][::-1]):
         scale_plan = plan_scale(spec, grid.scale - 1, seed, effort)
         subdomain = Subdomain(scale_plan, grid, spec.counted(scale_plan.scale), backend)
-        controllers = [
-            HistogramController(scale_plan, region, [subdomain], backend)
-            for region in range(len(scale_plan.regions))
-        ]
+        feedback = _Feedback(scale_plan, [subdomain], backend)
         needed = sum(not step.is_spare for step in scale_plan.steps)
-        for done, _ in enumerate(_anneal(scale_plan, [subdomain], controllers, backend, watch), start=1):
+        for done, _ in enumerate(feedback.anneal(watch), start=1):
             part(min(1, done / needed))
         grid, states = subdomain.grid, []
         if scale_plan.scale == spec.replayed and spec.replayed > 0:
-            states = [controller.state_counts() for controller in controllers]
-        del subdomain, controllers
+            states = feedback.state_counts()
+        del subdomain, feedback
     return grid, states
 
 
@@ -166,31 +164,53 @@ def _anneal_pilot(
 
     Return each step's energy tables, and each region's state counts scaled to the full grid.
     """
-    controllers = []
-    for k, region in enumerate(scale_plan.regions):
-        missing = missing_blocks(subdomains, region.number, parents[k] if parents else None, backend)
-        controllers.append(HistogramController(scale_plan, k, subdomains, backend, missing))
-    steps = _anneal(scale_plan, subdomains, controllers, backend, watch)
-    recording = Recording(scale_plan, [[packed(table, backend) for table in tables] for tables in steps])
-    return recording, [each.state_counts() for each in controllers]
+    missing = [
+        missing_blocks(subdomains, region.number, parents[k] if parents else None, backend)
+        for k, region in enumerate(scale_plan.regions)
+    ]
+    feedback = _Feedback(scale_plan, subdomains, backend, missing)
+    tables = [[packed(table, backend) for table in tables] for tables in feedback.anneal(watch)]
+    return Recording(scale_plan, tables), feedback.state_counts()
 
 
-def _anneal(
-    scale_plan: ScalePlan,
-    subdomains: list[Subdomain],
-    controllers: list[HistogramController],
-    backend: Backend,
-    watch: Watch | None,
-) -> Iterator[list[StepTables]]:
-    """Take a scale's steps with feedback, and yield the tables that each step used."""
-    annealer, colours = ScaleAnnealer(scale_plan, backend), len(scale_plan.layout.children)
-    for step in scale_plan.steps:
-        # Only the first region takes spare steps, and it makes up for the others.
-        if step.is_spare and controllers[0].largest_error() <= tuning.FRACTION_TOLERANCE:
-            return
-        tables = {region: controllers[region].tables_for(step) for region in scale_plan.regions_in(step)}
-        for subdomain in subdomains:
-            annealer.take(step, subdomain, tables)
-        if watch and 0 in tables and (step.number + 1) % colours == 0:
+class _Feedback:
+    """Anneals a scale's subdomains, with a controller for each region. A pilot has `missing` blocks."""
+
+    def __init__(
+        self, plan: ScalePlan, subdomains: list[Subdomain], backend: Backend, missing: _States | None = None
+    ) -> None:
+        self._plan, self._subdomains, self._backend = plan, subdomains, backend
+        self._missing = missing or [np.zeros(plan.layout.phases, np.int64) for _ in plan.regions]
+        self._controllers: list[HistogramController] = []
+
+    def anneal(self, watch: Watch | None) -> Iterator[list[StepTables]]:
+        """Take the scale's steps, and yield the tables that each step used."""
+        plan, subdomains, colours = self._plan, self._subdomains, len(self._plan.layout.children)
+        annealer = ScaleAnnealer(plan, self._backend)
+        # The controllers start by counting, so they wait until a network has replaced the random start.
+        first_pass = list(takewhile(lambda step: not step.sweep, plan.steps))
+        for step in first_pass:
+            tables = dict.fromkeys(plan.regions_in(step), annealer.flat_tables())
+            for subdomain in subdomains:
+                annealer.take(step, subdomain, tables)
+            yield list(tables.values())
+        controllers = self._controllers = [
+            HistogramController(plan, k, subdomains, self._backend, missing)
+            for k, missing in enumerate(self._missing)
+        ]
+        if watch and len(first_pass) == colours:
             watch(subdomains[0], controllers[0])
-        yield list(tables.values())
+        for step in plan.steps[len(first_pass) :]:
+            # Only the first region takes spare steps, and it makes up for the others.
+            if step.is_spare and controllers[0].largest_error() <= tuning.FRACTION_TOLERANCE:
+                return
+            tables = {region: controllers[region].tables_for(step) for region in plan.regions_in(step)}
+            for subdomain in subdomains:
+                annealer.take(step, subdomain, tables)
+            if watch and 0 in tables and (step.number + 1) % colours == 0:
+                watch(subdomains[0], controllers[0])
+            yield list(tables.values())
+
+    def state_counts(self) -> _States:
+        """Return how many cells have each state in each region, once the scale is annealed."""
+        return [controller.state_counts() for controller in self._controllers]

@@ -56,9 +56,9 @@ INLINE Block neighbour_of(const PackedGrid& grid, Triple place, int z, int y, in
 // A block needs a table for each of its bytes. Eight cells of two states have a bit each, and so share one.
 constexpr int TABLES = AXES == 3 && STATES == 2 ? 1 : sizeof(Block);
 
-INLINE u16 table_row(Block block, int table, bool is_undrawn) {
+INLINE u16 table_row(Block block, int table, u16 is_undrawn) {
   const u16 row = u8(TABLES < sizeof(Block) ? block | block >> 7 : block >> 8 * table);
-  return is_undrawn ? UNDRAWN : row;
+  return smaller<u16>(row + is_undrawn * UNDRAWN, UNDRAWN);
 }
 
 // Adds the row that starts so many 64-bit words into a table. A CPU's addresses multiply by 8 at no cost.
@@ -96,8 +96,8 @@ INLINE void copy_neighbours(const PackedGrid& grid, Triple place, Block (&blocks
 }
 
 // The inputs are categories, so the layer is a sum of table rows. A CPU takes each stage for all the lanes
-// before the next, so that their waits for the grid overlap.
-INLINE void first_layer(const PackedGrid& grid, const u32* free, int live, const NetworkTables& network,
+// before the next, so that their waits for the grid overlap. `free` has `listed` blocks still to come.
+INLINE void first_layer(const PackedGrid& grid, const u32* free, i64 listed, const NetworkTables& network,
                         u32 (&units)[LANES][PAIRS]) {
   if constexpr (LANES == 1) {
     Unsigneds sums[PARTS] = {};
@@ -110,17 +110,19 @@ INLINE void first_layer(const PackedGrid& grid, const u32* free, int live, const
     });
     store_units(sums, units[0]);
   } else {
+    const int live = live_lanes(listed, 0);
     Block blocks[LANES][SLOTS + OVERRUN] = {}, is_later[SLOTS];
     u16 starts[LANES][TABLES][SLOTS];
     EACH_LANE copy_neighbours(grid, place_at(free, smaller(lane, live - 1)), blocks[lane]);
     for (int n = 0; n < SLOTS; n++) is_later[n] = u32(network.undrawn) >> n & 1;
     EACH_LANE NO_UNROLL for (int n = 0; n < SLOTS; n++) {
-      const Block block = blocks[lane][n];
+      const Block block = blocks[lane][n], is_undrawn = is_later[n] & Block(is_free(block));
       UNROLL for (int table = 0; table < TABLES; table++) {
-        starts[lane][table][n] = table_row(block, table, is_later[n] & is_free(block)) * ROW_WORDS;
+        starts[lane][table][n] = table_row(block, table, is_undrawn) * ROW_WORDS;
       }
     }
     EACH_LANE {
+      if (LANES + lane < listed) prefetch_around(grid, place_at(free, LANES + lane), 2);
       Unsigneds sums[PARTS] = {};
       UNROLL for (int n = 0; n < NEIGHBOURS; n++) UNROLL for (int table = 0; table < TABLES; table++) {
         add_row(network, n, table, starts[lane][table][n], sums);

@@ -17,7 +17,7 @@ INLINE void propose_blocks(const Arguments& args, i64 item) {
   const int live = live_lanes(args.items, item);
   const Biases biases = biases_from(args.biases, item);
   u32 zs[LANES], ys[LANES], xs[LANES], first[LANES][PAIRS];
-  first_layer(grid, free, live, network, first);
+  first_layer(grid, free, args.items - item, network, first);
   EACH_LANE {
     STAY_SCALAR;
     const Triple key = looked_up(places, grid.size, place_at(free, smaller(lane, live - 1)));

@@ -13,9 +13,16 @@ from porosynth.hierarchy import tuning
 from porosynth.hierarchy.anneal.subdomain import Subdomain
 from porosynth.hierarchy.kernels.blocks import Biases, BlockStream
 from porosynth.hierarchy.kernels.gibbs import gibbs
-from porosynth.hierarchy.kernels.moves import accept_proposals, despeckle, despeckling_table, remove_specks
+from porosynth.hierarchy.kernels.moves import (
+    accept_proposals,
+    despeckle,
+    despeckling_table,
+    place_proposals,
+    remove_specks,
+)
 from porosynth.hierarchy.kernels.propose import NetworkTables, draws_whole_blocks, propose
 from porosynth.hierarchy.kernels.windows import bin_count
+from porosynth.hierarchy.model.correlations import correlations_shape
 from porosynth.hierarchy.model.hierarchy import is_speckless
 from porosynth.hierarchy.model.network import (
     first_table,
@@ -53,7 +60,10 @@ class ScaleAnnealer:
         self._relaxed = plan.scale == plan.spec.scales - 1 or plan.layout.axes == 3
 
     def take(self, step: ColourStep, subdomain: Subdomain, tables: Mapping[int, StepTables]) -> None:
-        """Update one colour in every region of `tables`. All proposals are drawn before any is accepted."""
+        """Update one colour in every region of `tables`. All proposals are drawn before any is accepted.
+
+        A network's first pass accepts them all, and leaves the counts to be made after it.
+        """
         if subdomain.control_windows:
             subdomain.control_windows.measure(step.sweep)
         launch, layout = self._backend.launch, self._plan.layout
@@ -79,12 +89,21 @@ class ScaleAnnealer:
         for region, free, biases in work:
             (energies, _, counts), proposals = tables[region], subdomain.blocks[region].proposals
             items, shards = len(free), len(counts)
+            if not step.sweep:
+                launch(place_proposals.variant(layout), items, free, proposals, grid)
+                continue
             launch(accept_proposals.variant(layout), items, free, proposals, grid, energies, counts, shards)
             # In the later half, a block takes the phase around it if that leaves fewer unseen patterns.
             if self._despeckles and 2 * step.sweep > step.sweeps:
                 unseen = self._proposers[region].unseen_energies
                 launch(despeckle.variant(layout), items, free, biases, grid, unseen, counts, shards)
             self._remove_specks(step, subdomain, free, biases, counts)
+
+    def flat_tables(self) -> StepTables:
+        """Return tables that favour no pattern, for the steps that come before any feedback."""
+        far = correlations_shape(self._plan.layout)
+        couplings = self._backend.zeros(far, np.int32) if self._plan.is_coupled else None
+        return StepTables(self._zeros, couplings, self._backend.zeros((1, 1), np.uint64))
 
     def _remove_specks(
         self, step: ColourStep, subdomain: Subdomain, free: DeviceArray, biases: Biases, counts: DeviceArray

@@ -62,16 +62,20 @@ def window_of(grid: ScaleGrid, places: Places, backend: Backend) -> ScaleGrid:
     return ScaleGrid(blocks, grid.scale, grid.layout, places)
 
 
-def refine(parent: ScaleGrid, *, seed: int, backend: Backend) -> ScaleGrid:
-    """Return the next finer scale, in which a phase's children are frozen and a grey cell's are random."""
+def refine(parent: ScaleGrid, *, seed: int | None, backend: Backend) -> ScaleGrid:
+    """Return the next finer scale, in which a phase's children are frozen and a grey cell's are random.
+
+    With no `seed` the free blocks are all alike, which will do if a network is to draw them all anew.
+    """
     scale, layout = parent.scale - 1, parent.layout.at(parent.scale - 1)
     blocks = backend.zeros(tuple(2 * side for side in parent.blocks.shape), layout.dtype)
-    stream = BlockStream(backend.upload(axis_table(parent.places)), seed, scale, sweep=0)
+    stream = BlockStream(backend.upload(axis_table(parent.places)), seed or 0, scale, sweep=0)
     backend.launch(
         scans.refine.variant(layout),
         runs(parent.blocks.shape),
         parent.packed(),
         stream,
+        seed is not None,
         blocks.view(np.uint8),
     )
     return ScaleGrid(blocks, scale, layout, children_of(parent.places))

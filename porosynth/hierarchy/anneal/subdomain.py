@@ -18,7 +18,8 @@ class Subdomain:
     """
 
     def __init__(self, plan: ScalePlan, parent: ScaleGrid, counted: Shape, backend: Backend) -> None:
-        grid = refine(parent, seed=plan.seed, backend=backend)
+        is_drafted = all(region.drafts for region in plan.regions)
+        grid = refine(parent, seed=None if is_drafted else plan.seed, backend=backend)
         self.grid, self.counted = grid, counted
         self.places = backend.upload(axis_table(grid.places))
         numbers = plan.region_map.under(plan.spec, plan.scale, grid.places)

@@ -15,6 +15,14 @@ from porosynth.hierarchy.kernels.windows import square
 _LEAST_GAIN = 32 << ENERGY_BITS
 
 
+@kernel("hierarchy/proposals/place_proposals.h")
+def place_proposals(
+    layout: BlockLayout, items: I64, free: U32Array, proposals: U64Array, grid: PackedGrid
+) -> None:
+    """Give each block in `free` its proposal, and count nothing."""
+    grid.bytes.view(layout.dtype)[tuple(free.T)] = proposals[:items].astype(layout.dtype)
+
+
 @kernel("hierarchy/proposals/accept_proposals.h", lanes=True)
 def accept_proposals(
     layout: BlockLayout,

@@ -29,9 +29,12 @@ def _bands(shape: Shape) -> Iterator[tuple[int, int]]:
 
 @kernel("hierarchy/refine.h")
 def refine(
-    layout: BlockLayout, items: I64, parents: PackedGrid, stream: BlockStream, blocks: U8Array
+    layout: BlockLayout, items: I64, parents: PackedGrid, stream: BlockStream, is_random: U32, blocks: U8Array
 ) -> None:
-    """Make each cell of `parents` a block: frozen if it is a phase, and random if it is grey."""
+    """Make each cell of `parents` a block: frozen if it is a phase, and free if it is grey.
+
+    The free blocks are all alike unless the start `is_random`.
+    """
     above, below = parents.bytes.view(layout.dtype), blocks.view(layout.dtype)
     options = layout.states ** len(layout.children)
     for top, bottom in _bands(above.shape):
@@ -40,7 +43,7 @@ def refine(
         grey = np.argwhere(cells == layout.grey).T
         grey[0] += 2 * top
         child = np.ravel_multi_index(tuple(grey % 2), (2,) * layout.axes)
-        random = random_children(stream, above.shape, grey // 2)
+        random = random_children(stream, above.shape, grey // 2) if is_random else [0] * len(layout.children)
         digits = np.choose(child, random) * (options - layout.phases) >> 32
         for phase in range(layout.phases):
             digits += digits >= phase * (options - 1) // (layout.states - 1)

@@ -12,7 +12,7 @@ from porosynth.hierarchy.kernels.correlations import correlate, couple
 from porosynth.hierarchy.kernels.feedback import control_euler, control_histogram, measure_euler
 from porosynth.hierarchy.kernels.gibbs import gibbs
 from porosynth.hierarchy.kernels.local_fields import add_local_field, count_pieces, update_local_fields
-from porosynth.hierarchy.kernels.moves import accept_proposals, despeckle, remove_specks
+from porosynth.hierarchy.kernels.moves import accept_proposals, despeckle, place_proposals, remove_specks
 from porosynth.hierarchy.kernels.propose import propose
 from porosynth.hierarchy.kernels.windows import bin_count
 from porosynth.hierarchy.model.hierarchy import is_speckless
@@ -69,7 +69,8 @@ def kernels_for(spec: SampleSpec) -> list[Variant]:
         if spec.has_control_windows:
             kernels += [count_pieces, update_local_fields, add_local_field]
         for model, hierarchy in zip(spec.models, spec.hierarchies, strict=True):
-            kernels += [propose, accept_proposals] if scale in model.drafted_scales else [gibbs]
+            drafting = [propose, place_proposals, accept_proposals]
+            kernels += drafting if scale in model.drafted_scales else [gibbs]
             if scale in model.drafted_scales and is_speckless(model):
                 kernels.append(despeckle)
             if couples_far_blocks(spec, scale, hierarchy[scale]):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from porosynth.io.boxes import Boxed, bands, tiles_of
+from porosynth.io.boxes import Box, Boxed, bands, tiles_of
 from porosynth.io.files import PathLike, whole_file
 from porosynth.io.formats.base import GrowingImage, OutputImage
 from porosynth.io.formats.tiff.tags import STAND_IN_TYPES, tags_for
@@ -20,7 +20,7 @@ BIGTIFF_BYTES = 2**32 - 2**26
 
 _STRIP_BYTES, _TILE = 1 << 19, 512
 
-# This is zlib's fastest level.
+# On labels, ISA-L's lower level makes files 40% larger and is no faster, and its higher ones gain nothing.
 _LEVEL = 1
 
 
@@ -58,12 +58,13 @@ def write_tiff(path: PathLike, image: OutputImage, strips: Iterator[bytes] | Non
         "bigtiff": prod(shape) * itemsize > BIGTIFF_BYTES,
         "rowsperstrip": _rows_per_strip(pixels),
     }
-    if strips is not None:
-        layout |= {"data": strips, "shape": shape, "dtype": pixels.dtype}
-    if not isinstance(pixels, np.ndarray):
-        layout = {"data": _tiles(pixels), "shape": shape, "dtype": pixels.dtype, "tile": (_TILE, _TILE)}
-        layout |= {"bigtiff": True, "buffersize": 1 << 24}
-    with whole_file(path) as file:
+    with background(image.threads) as compressors, whole_file(path) as file:
+        if not isinstance(pixels, np.ndarray):
+            layout = {"data": _tiles(pixels), "shape": shape, "dtype": pixels.dtype, "tile": (_TILE, _TILE)}
+            layout |= {"bigtiff": True, "buffersize": 1 << 24}
+        elif compression:
+            strips = strips or compressors.map(_compressed, (pixels[box] for box in _strips_of(pixels)))
+            layout |= {"data": strips, "shape": shape, "dtype": pixels.dtype}
         tifffile.imwrite(
             file,
             **layout,
@@ -77,19 +78,27 @@ def write_tiff(path: PathLike, image: OutputImage, strips: Iterator[bytes] | Non
 
 def write_growing_tiff(path: PathLike, image: GrowingImage) -> None:
     """Compress each strip as soon as it is made. The file is written last, since its tags come first."""
-    import tifffile
-
-    pixels, rows = image.pixels, _rows_per_strip(image.pixels)
+    pixels = image.pixels
     # Booleans are not compressed, and whether a stand-in type can be used depends on every pixel.
     is_compressed_as_it_is = pixels.dtype != np.bool_ and pixels.dtype.name not in STAND_IN_TYPES
-    waiting = deque(tiles_of(pixels.shape, (1, rows, pixels.shape[-1])[-pixels.ndim :]))
-    compress = tifffile.TIFF.COMPRESSORS[tifffile.COMPRESSION.ADOBE_DEFLATE]
+    waiting = deque(_strips_of(pixels))
     with background(image.threads) as compressors:
         jobs = []
         for length in image.lengths:
             while is_compressed_as_it_is and waiting and waiting[0][0].stop <= length:
-                jobs.append(compressors.submit(compress, pixels[waiting.popleft()], level=_LEVEL))
+                jobs.append(compressors.submit(_compressed, pixels[waiting.popleft()]))
         write_tiff(path, image.finished(), (job.result() for job in jobs) if jobs else None)
+
+
+def _compressed(strip: NDArray[Any]) -> bytes:
+    """Return a strip in zlib's format. ISA-L is over three times as fast as tifffile's libdeflate."""
+    from isal.igzip_lib import COMP_ZLIB, compress
+
+    return compress(np.ascontiguousarray(strip).data, _LEVEL, COMP_ZLIB)
+
+
+def _strips_of(pixels: Boxed) -> list[Box]:
+    return tiles_of(pixels.shape, (1, _rows_per_strip(pixels), pixels.shape[-1])[-len(pixels.shape) :])
 
 
 def _rows_per_strip(pixels: Boxed) -> int:

@@ -35,6 +35,7 @@ template <int BYTES> using Unsigned = typename UnsignedOfSize<BYTES>::Type;
 // have a few in common. Counters wrap, so a shard may go below zero: only the sum over shards has a meaning.
 // `move_count` takes one from a counter and gives it to another.
 // `prefetch` asks a CPU for memory that it will soon read. A GPU hides that wait behind other threads.
+// `copy_bytes` stands for memcpy, which a GPU lacks.
 // `claim` reserves `slots` places at a cursor that all threads share, and returns the first.
 // `for_each_marked` calls body(lane) for the lanes whose mark is 1 rather than 0, and is quick if few are.
 #ifdef __CUDACC__
@@ -53,7 +54,9 @@ INLINE u32 opaque(u32 value) {
   return value;
 }
 INLINE void prefetch(const void*) {}
-INLINE void copy_bytes(void* to, const void* from, int length) { memcpy(to, from, length); }
+INLINE void copy_bytes(void* to, const void* from, int length) {
+  for (int k = 0; k < length; k++) static_cast<u8*>(to)[k] = static_cast<const u8*>(from)[k];
+}
 INLINE i32 ones_in(u32 bits) { return __popc(bits); }
 INLINE i64 thread_item() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
 INLINE i64 thread_shard(i64 shards) { return blockIdx.x % u32(shards); }
@@ -258,8 +261,16 @@ INLINE T smaller(T a, T b) {
 }
 
 template <class T>
+INLINE T larger(T a, T b) {
+  return a > b ? a : b;
+}
+
+// Returns `condition ? yes : no` with no branch, which on noisy data a CPU would often predict wrongly.
+INLINE i32 one_of(bool condition, i32 yes, i32 no) { return no ^ ((yes ^ no) & -i32(condition)); }
+
+template <class T>
 INLINE T clamped_to(T value, T limit) {
-  return value < -limit ? -limit : smaller(value, limit);
+  return larger<T>(-limit, smaller(value, limit));
 }
 
 // Returns the high half of the 64-bit product. With a random `a` it is uniform on 0 to b - 1.

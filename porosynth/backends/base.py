@@ -84,6 +84,10 @@ class Backend(ABC):
         """Return a contiguous copy of a NumPy array on the backend."""
         return np.array(array, order="C")
 
+    def lend(self, array: NDArray[Any]) -> DeviceArray:
+        """Return a NumPy array for kernels only to read. It is copied only if the backend needs that."""
+        return np.ascontiguousarray(array)
+
     def download(self, array: DeviceArray) -> NDArray[Any]:
         """Return the array on the host. The result may share its memory."""
         return np.asarray(array)

@@ -61,6 +61,9 @@ class CudaBackend(Backend):
     def upload(self, array: NDArray[Any]) -> DeviceArray:
         return self._cupy.asarray(array, order="C")
 
+    def lend(self, array: NDArray[Any]) -> DeviceArray:
+        return self.upload(array)
+
     def download(self, array: DeviceArray) -> NDArray[Any]:
         host: NDArray[Any] = array.get()
         return host

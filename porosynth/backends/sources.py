@@ -63,7 +63,7 @@ def _structs(name: str, members: Members) -> Iterator[str]:
 def _with_headers(text: str, name: str, pasted: set[str]) -> str:
     lines = [f'#line 1 "{name}"']
     for number, line in enumerate(text.splitlines(), start=1):
-        if include := _INCLUDE.fullmatch(line):
+        if include := line.startswith("#include") and _INCLUDE.fullmatch(line):
             if (header := include[1]) not in pasted:
                 pasted.add(header)
                 lines.append(_with_headers((FOLDER / header).read_text(encoding="utf-8"), header, pasted))

@@ -97,7 +97,8 @@ class ReadOptions(NamedTuple):
 
     A file that states its shape or type keeps it. The user's `geometry` replaces the file's in `read_grid`,
     so readers ignore it. `header_bytes` precede a raw file's values. `as_stored` turns off every guess that
-    would change a pixel.
+    would change a pixel. If the pixels are `transient`, a reader may map the file instead of copying it, so
+    the caller must not keep them.
     """
 
     shape: tuple[int, ...] | None = None
@@ -106,6 +107,7 @@ class ReadOptions(NamedTuple):
     header_bytes: int | None = None
     geometry: Geometry = NOT_STATED
     as_stored: bool = False
+    transient: bool = False
 
     def or_shaped(self, shape: tuple[int, ...] | None) -> "ReadOptions":
         """Return these options with `shape`, unless the user gave one."""

@@ -43,8 +43,13 @@ class StoredModel(ABC):
     @cached_property
     def hash(self) -> str:
         header, arrays = self._contents()
-        listing = {name: (array.dtype.name, array.tolist()) for name, array in arrays.items()}
-        return "sha256:" + hashlib.sha256(json.dumps([header, listing], sort_keys=True).encode()).hexdigest()
+        # The text is the JSON of [header, {name: [type, values]}], which is quicker to make in pieces.
+        digest = hashlib.sha256(f"[{json.dumps(header, sort_keys=True)}, {{".encode())
+        for place, (name, array) in enumerate(sorted(arrays.items())):
+            entry = json.dumps({name: (array.dtype.name, array.tolist())}, check_circular=False)[1:-1]
+            digest.update((f", {entry}" if place else entry).encode())
+        digest.update(b"}]")
+        return "sha256:" + digest.hexdigest()
 
     def save(self, path: PathLike) -> None:
         """Write the model to an ``.npz`` file, which appears whole or not at all."""
@@ -135,7 +140,9 @@ def read_model_file(path: PathLike, kinds: Mapping[str, Callable[[dict[str, Any]
                 )
             _check_size(archive.zip, archive.zip.namelist())
             arrays = {name: archive[name] for name in archive if name != "header"}
-        native = {name: array.astype(array.dtype.newbyteorder("=")) for name, array in arrays.items()}
+        native = {
+            name: array.astype(array.dtype.newbyteorder("="), copy=False) for name, array in arrays.items()
+        }
         model = with_palette(kinds[header["kind"]](header, native), _stored_palette(header.get("look")))
         return with_geometry(model, Geometry.from_json(header["geometry"])) if "geometry" in header else model
     except PorosynthError:

@@ -15,6 +15,7 @@ from porosynth.hierarchy.kernels.gibbs import gibbs
 from porosynth.hierarchy.kernels.local_fields import add_local_field, count_pieces, update_local_fields
 from porosynth.hierarchy.kernels.moves import accept_proposals, despeckle
 from porosynth.hierarchy.kernels.propose import propose
+from porosynth.hierarchy.kernels.scans import count
 from porosynth.hierarchy.plan.budget import kernels_for
 from porosynth.hierarchy.plan.spec import SampleSpec
 from tests.hierarchy.plain import LAYOUTS
@@ -28,7 +29,9 @@ USED = [
     *(simulation.kernels() for simulation in trials().values()),
 ]
 # A volume of eight phases needs the most registers.
-USED.append([kernel.variant(each) for kernel in (gibbs, propose, accept_proposals) for each in LAYOUTS])
+USED.append(
+    [kernel.variant(each) for kernel in (gibbs, propose, accept_proposals, count) for each in LAYOUTS]
+)
 USED.append([despeckle.variant(each) for each in LAYOUTS[:2]])
 USED.append(
     [

@@ -9,9 +9,14 @@ from scipy import ndimage
 
 import porosynth
 from porosynth import PorosynthError
-from porosynth.hierarchy.conditioning.hard import UNKNOWN, KnownPixels
+from porosynth.backends.numpy import NumpyBackend
+from porosynth.hierarchy.anneal.biasing import cell_data
+from porosynth.hierarchy.anneal.grid import all_grey
+from porosynth.hierarchy.conditioning.hard import UNKNOWN, KnownPixels, hard_tables
+from porosynth.hierarchy.conditioning.levels import Excerpt
 from porosynth.hierarchy.conditioning.maps import Map
-from porosynth.hierarchy.kernels.blocks import RULED_OUT, whole
+from porosynth.hierarchy.kernels.blocks import RULED_OUT, Biases, BlockLayout, whole
+from porosynth.hierarchy.kernels.data_biases import UNCERTAIN, SoftTables, add_hard_biases, set_soft_biases
 from porosynth.hierarchy.model.hierarchy import histograms_of
 from porosynth.hierarchy.model.retargeting import retargeted
 from porosynth.hierarchy.sampling import synthesise
@@ -72,15 +77,61 @@ def test_known_pixels_are_kept_even_in_patterns_that_the_model_never_saw(name, s
 def test_an_ancestor_may_have_just_the_states_that_its_known_pixels_allow(shape, scale, seed):
     rng, side = np.random.default_rng(seed), 2**scale
     pixels = np.where(rng.random(shape) < seed / 70, grains(shape, 3, 1.5), UNKNOWN).astype(np.uint8)
-    blocks = np.argwhere(np.ones((3,) * len(shape))).astype(np.uint32)
+    blocks = np.argwhere(np.ones((3,) * len(shape))).astype(np.uint32, order="C")
     hard = KnownPixels(pixels, 3)
-    biases = hard.biases(hard.read(whole((6,) * len(shape)), scale), blocks, scale, np.full(3, 1 / 3))
+    backend, layout = NumpyBackend(), BlockLayout(len(shape), 3, 4)
+    grid = all_grey(whole((3,) * len(shape)), scale, layout, backend).packed()
+    data = cell_data(hard.read(whole((6,) * len(shape)), scale), backend)
+    tables = hard_tables(scale, len(shape), np.full(3, 1 / 3), False, backend)
+    biases = np.zeros((len(blocks), 2 ** len(shape), 4), np.int16)
+    backend.launch(
+        add_hard_biases.variant(layout), len(blocks), blocks, grid, data, tables, Biases(biases, True)
+    )
     padded = np.pad(pixels, [(0, 6 * side)] * len(shape), constant_values=UNKNOWN)
     for block, cells in zip(blocks, biases, strict=True):
         for child, found in zip(np.ndindex((2,) * len(shape)), cells, strict=True):
             held = set(padded[tuple(slice(side * at, side * (at + 1)) for at in 2 * block + child)].ravel())
             allowed = [*(held <= {phase, UNKNOWN} for phase in range(3)), held not in ({0}, {1}, {2})]
             assert (found != RULED_OUT).tolist() == allowed
+
+
+@pytest.mark.parametrize(
+    "layout", [BlockLayout(2, 2, 2), BlockLayout(2, 2, 3), BlockLayout(3, 3, 4)], ids=str
+)
+def test_every_backend_gives_the_data_the_same_biases(backend, layout):
+    rng, shape, phases = (
+        np.random.default_rng(0),
+        (300, 530) if layout.axes == 2 else (17, 40, 33),
+        layout.phases,
+    )
+    pixels = np.where(
+        rng.random(shape) < np.linspace(0, 1.2, shape[-1]) ** 6, grains(shape, phases, 9), UNKNOWN
+    )
+    hard = KnownPixels(pixels.astype(np.uint8), phases)
+    lowest = -(1 << 10)
+    soft_tables = (
+        rng.integers(lowest, -lowest, (2, 256, phases), np.int16),
+        rng.integers(150, size=(2, 256), dtype=np.uint16),
+        np.where(rng.random((2, 256)) < 0.1, rng.integers(phases, size=(2, 256)), UNCERTAIN).astype(np.uint8),
+        rng.integers(lowest, -lowest, 256, np.int16),
+    )
+
+    def biases(on, scale, soft, free, sides):
+        grid, cells = all_grey(whole(sides), scale, layout, on).packed(), whole(2 * np.array(sides))
+        found, free = on.zeros((len(free), 2**layout.axes, layout.states), np.int16), on.upload(free)
+        data, tables = cell_data(Excerpt(soft, cells), on), SoftTables(2, *map(on.upload, soft_tables))
+        on.launch(set_soft_biases.variant(layout), len(free), free, grid, data, tables, Biases(found, True))
+        data = cell_data(hard.read(cells, scale), on)
+        tables = hard_tables(scale, layout.axes, np.full(phases, 1 / phases), True, on)
+        on.launch(add_hard_biases.variant(layout), len(free), free, grid, data, tables, Biases(found, True))
+        return on.download(found)
+
+    # The counts of these scales take four, two and one bytes.
+    for scale in (8, 4, 1) if layout.states > phases else (0,):
+        sides = tuple(side // (2 << scale) + 1 for side in shape)
+        soft = rng.integers(256, size=(2, *(2 * side for side in sides)), dtype=np.uint8)
+        case = scale, soft, np.argwhere(np.ones(sides)).astype(np.uint32, order="C"), sides
+        assert np.array_equal(biases(backend, *case), biases(NumpyBackend(), *case))
 
 
 def test_scattered_points_shape_their_surroundings(either_model):

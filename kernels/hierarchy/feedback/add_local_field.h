@@ -19,6 +19,7 @@ INLINE void run(const Arguments& args, i64 item) {
   }
   UNROLL for (int child = 0; child < CELLS; child++) UNROLL for (int state = 0; state < STATES; state++) {
     const i32 bias = own[child * STATES + state], field = local[state] >> WEIGHT_OF_PHASE_BITS;
-    biases[child * STATES + state] = i16(bias == RULED_OUT ? bias : clamped_to(bias + field, LARGEST_BIAS));
+    const i32 total = clamped_to(bias + field, LARGEST_BIAS);
+    biases[child * STATES + state] = i16(one_of(bias == RULED_OUT, bias, total));
   }
 }

@@ -13,7 +13,8 @@ struct SpanBox {
 
 // Returns where a box's entries lie in a table that lists `count` boxes along z, then y, then x.
 INLINE Triple entries_of(const Triple& count, i64 box) {
-  return {box / count.x / count.y, count.z + box / count.x % count.y, count.z + count.y + box % count.x};
+  const i64 row = box / count.x, z = AXES == 3 ? row / count.y : 0;
+  return {z, count.z + row - z * count.y, count.z + count.y + box % count.x};
 }
 
 INLINE SpanBox box_at(const u32* spans, const Triple& entries) {
@@ -39,4 +40,4 @@ INLINE void count_states(const PackedGrid& grid, const SpanBox& box, i64 (&found
   }
 }
 
-INLINE i64 items_per_task(const Arguments&) { return 64; }
+INLINE i64 items_per_task(const Arguments& args) { return 64 + smaller<i64>(args.items / 64, 4096); }

@@ -7,8 +7,6 @@ constexpr int WIDTH = sizeof(Vector) < 16 ? 4 : sizeof(Vector) / 4;
 using Floats = f32 __attribute__((vector_size(4 * WIDTH), aligned(4), may_alias));
 using Integers = i32 __attribute__((vector_size(4 * WIDTH)));
 
-INLINE Floats larger(Floats a, Floats b) { return a > b ? a : b; }
-
 INLINE f32 total_of(Floats parts) {
   UNROLL for (int half = WIDTH / 2; half; half /= 2) {
     UNROLL for (int k = 0; k < half; k++) parts[k] += parts[k + half];

@@ -6,6 +6,7 @@ Soft data need this feedback. So do mixed materials, whose parts would otherwise
 from collections.abc import Callable, Sequence
 from functools import partial
 from math import prod
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from porosynth.backends.base import Backend, DeviceArray
 from porosynth.hierarchy import tuning
 from porosynth.hierarchy.anneal.grid import ScaleGrid
+from porosynth.hierarchy.conditioning.soft import SoftData
 from porosynth.hierarchy.kernels.blocks import BIAS_BITS, Biases, Shape, Triple, axis_table
 from porosynth.hierarchy.kernels.correlations import WEIGHT_OF_PHASE_BITS
 from porosynth.hierarchy.kernels.local_fields import (
@@ -58,9 +60,7 @@ class ControlWindows:
         weights = np.vstack([contents(middle.histogram, middle.fractions)[views], of_grey])
         if spec.soft:
             values = spec.soft.map.means(places, tuple(side << grid.scale + 1 for side in sides))
-            # These floats would take more memory than the map, so they are made a band at a time.
-            soft, parts = spec.soft, np.array_split(values, min(_BANDS, counts[0]), axis=1)
-            wanted = np.concatenate([_fixed(soft.fractions(part)[..., views]) for part in parts])
+            wanted = _soft_targets(spec.soft, values, views)
             gain = tuning.at_scale(tuning.SOFT_GAINS, grid.scale) * min(
                 max(1, spec.soft.chords_per_window), tuning.MOST_CHORDS
             )
@@ -83,7 +83,7 @@ class ControlWindows:
             grid.packed(),
             self._windows,
             spans=backend.upload(np.vstack([*along_z, *spans]).astype(np.uint32)),
-            targets=backend.upload(targets.reshape(-1, len(weights))),
+            targets=backend.lend(targets.reshape(-1, len(weights))),
             gain=round(gain * (1 << BIAS_BITS)),
             integrals=backend.zeros((prod(counts), len(weights)), np.int32),
             is_counted=is_large,
@@ -135,6 +135,15 @@ def _counter(
         totals=totals,
     )
     return partial(launch, prod(counts))
+
+
+def _soft_targets(soft: SoftData, values: NDArray[Any], views: list[int]) -> NDArray[np.int32]:
+    """Return the windows' targets from a map's `values` over them, as (windows..., view)."""
+    if len(values) == 1 and values.dtype == np.uint8:
+        return _fixed(soft.fractions(np.arange(256)[None])[:, views]).take(values[0], axis=0)
+    # These floats would take more memory than the map, so they are made a band at a time.
+    parts = np.array_split(values, min(_BANDS, values.shape[1]), axis=1)
+    return np.concatenate([_fixed(soft.fractions(part)[..., views]) for part in parts])
 
 
 def _fixed(proportions: NDArray[np.float64]) -> NDArray[np.int32]:

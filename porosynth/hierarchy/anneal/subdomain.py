@@ -35,7 +35,7 @@ class Subdomain:
             ]
             self.numbers = backend.upload(np.ascontiguousarray(numbers[tuple(map(slice, counted))]))
         is_biased = plan.spec.hard or plan.spec.soft or self.control_windows
-        data = ConditioningData(plan, grid) if is_biased else None
+        data = ConditioningData(plan, grid, backend) if is_biased else None
         self.blocks = [
             RegionBlocks(plan, region, grid, own, data, self.control_windows, backend)
             for region, own in zip(plan.regions, lists, strict=True)

@@ -8,17 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from porosynth.backends.base import Backend
 from porosynth.hierarchy import tuning
 from porosynth.hierarchy.conditioning.levels import Excerpt, PyramidLevel
 from porosynth.hierarchy.conditioning.maps import paired
 from porosynth.hierarchy.kernels.blocks import BIAS_BITS, RULED_OUT
+from porosynth.hierarchy.kernels.data_biases import KNOWN_STEPS, HardTables
 from porosynth.io.boxes import Boxed
 
 UNKNOWN = 255
-
-# The fraction of a cell that is known is rounded down to one of this many steps.
-_STEPS = 64
-
 
 # A phase's part of the known pixels of a cell is counted in this many steps.
 PARTS = 1 << 12
@@ -65,40 +63,6 @@ class KnownPixels:
         found = level.excerpt([np.minimum(at, side - 1) for at, side in zip(cells, level.shape, strict=True)])
         return found._replace(inside=[at < side for at, side in zip(cells, level.shape, strict=True)])
 
-    def biases(
-        self, source: Excerpt, blocks: NDArray[np.uint32], scale: int, in_grey: NDArray[np.float64]
-    ) -> NDArray[np.int16]:
-        """Return the biases of these blocks, as (block, cell, state).
-
-        `source` comes from `read`, and `in_grey` is each phase's fraction of the grey cells.
-        """
-        values, inside, phases = source.of_blocks(blocks), source.are_inside(blocks), self.phases
-        if not scale:
-            table = np.zeros((256, phases), np.int16)
-            table[:phases] = RULED_OUT * (1 - np.eye(phases))
-            return table.take(np.where(inside, values[0], UNKNOWN), axis=0)
-
-        bits = scale * blocks.shape[1]
-        *found, scattered = (each * inside for each in values)
-        known, touching = sum(found[:phases]), sum(found[phases:], np.int32(0))
-        table = _likelihoods(scale, blocks.shape[1], tuple(in_grey.tolist()))
-        # Rounding down keeps the last step for a cell that is all known.
-        steps = np.asarray(known, np.int64) * _STEPS >> bits
-        rows = np.where(known > scattered, 2 * steps + 1, 2 * steps) * (tuning.MOST_SCATTERED + 1)
-        rows += np.minimum(scattered, tuning.MOST_SCATTERED)
-        kinds = np.full(rows.shape, phases, np.uint8)
-        for phase in range(phases):
-            np.copyto(kinds, phase, where=found[phase] == known)
-        biases: NDArray[np.int16] = table.reshape(-1, phases + 1).take(rows * (phases + 1) + kinds, axis=0)
-        side = 1 << bits - scale
-        touch = round(tuning.CONTACT_BIAS * (1 << BIAS_BITS + scale) / side)
-        for phase, own in enumerate(found[phases:]):
-            against = np.minimum((touching - own) * touch, tuning.MOST_CONTACT_BIAS << BIAS_BITS)
-            np.maximum(biases[..., phase], against.astype(np.int16), out=biases[..., phase])
-        agree = (touching >= side) & (touching == np.maximum.reduce(found[phases:])) & (known == 0)
-        biases[..., -1] += agree * np.int16(tuning.AGREEMENT_BIAS * (1 << BIAS_BITS))
-        return biases
-
     def _counted(self, scale: int) -> PyramidLevel:
         """Return a scale's counts of pixels.
 
@@ -113,24 +77,42 @@ class KnownPixels:
         return self._counts[scale]
 
 
+def hard_tables(
+    scale: int, axes: int, in_grey: NDArray[np.float64], looks_ahead: bool, backend: Backend
+) -> HardTables:
+    """Return what known pixels mean at a scale, where `in_grey` is each phase's fraction of the grey cells.
+
+    A network that draws cell by cell `looks_ahead`, or it would learn of a known cell only on reaching it.
+    """
+    likelihoods = _likelihoods(scale, axes, tuple(in_grey.tolist())) if scale else np.zeros(1, np.int16)
+    side = 1 << scale * (axes - 1)
+    contact = round(tuning.CONTACT_BIAS * (1 << BIAS_BITS + scale) / side)
+    foresight = tuning.FORESIGHT << BIAS_BITS if looks_ahead else 0
+    return HardTables(scale, backend.upload(likelihoods), contact, foresight)
+
+
 def _finest(pixels: NDArray[np.uint8], phases: int) -> NDArray[np.uint8]:
     """Return the counts of `KnownPixels._counted` for scale 1."""
-    known = np.array([pixels[0] == phase for phase in range(phases)])
-    near, given = np.zeros_like(known), pixels != UNKNOWN
-    scattered = given.copy()
-    for before in ((slice(None),) * axis for axis in range(1, known.ndim)):
-        near[*before, 1:] |= known[*before, :-1]
-        near[*before, :-1] |= known[*before, 1:]
+    pixels = pixels[0]
+    found = np.zeros((2 * phases + 1, *pixels.shape), np.bool_)
+    known, near, scattered, given = found[:phases], found[phases:-1], found[-1], pixels != UNKNOWN
+    for phase in range(phases):
+        np.equal(pixels, phase, out=known[phase])
+    scattered[:] = given
+    for before in ((slice(None),) * axis for axis in range(pixels.ndim)):
+        near[:, *before, 1:] |= known[:, *before, :-1]
+        near[:, *before, :-1] |= known[:, *before, 1:]
         # A pixel in the middle of five known ones is part of a region, a slice or a borehole.
         pairs = given[*before, 1:] & given[*before, :-1]
         scattered[*before, 2:-2] &= ~(pairs[*before, :-3] & pairs[*before, 3:])
-    return _coarser(np.concatenate([known, near & ~given, scattered]).view(np.uint8), np.uint8)
+    near &= ~given
+    return _coarser(found.view(np.uint8), np.uint8)
 
 
 def _parts(counts: NDArray[np.uint8], phases: int) -> NDArray[np.uint16]:
     """Split PARTS among the phases of each cell, in proportion to its known pixels."""
     each, known = np.rint(PARTS / np.arange(256).clip(min=1)).astype(np.uint16), counts[:phases]
-    return np.asarray(known * each[known.sum(axis=0, dtype=np.uint8)])
+    return np.asarray(known * each.take(known.sum(axis=0, dtype=np.uint8)))
 
 
 def _coarser(counts: NDArray[Any], dtype: Any) -> NDArray[Any]:
@@ -152,12 +134,16 @@ def _likelihoods(scale: int, axes: int, in_grey: tuple[float, ...]) -> NDArray[n
     leaves out of the cell's mean width.
     """
     phases, side, pixels = len(in_grey), 1 << scale, 1 << scale * axes
-    table = np.full((_STEPS + 1, 2, tuning.MOST_SCATTERED + 1, phases + 1, phases + 1), RULED_OUT, np.int16)
+    table = np.full(
+        (KNOWN_STEPS + 1, 2, tuning.MOST_SCATTERED + 1, phases + 1, phases + 1), RULED_OUT, np.int16
+    )
     table[..., -1, -1] = 0
     for phase, proportion in enumerate(np.clip(in_grey, 0.02, 0.98)):
         numbers = np.minimum(np.arange(tuning.MOST_SCATTERED + 1), pixels - 1).tolist()
         points = [(pixels - n) / (n + 1) / (pixels - 1) * (2 * proportion) ** min(n, 2) for n in numbers]
-        slabs = [proportion * (1 - step / _STEPS) * side / (side - 1) / axes for step in range(_STEPS)]
+        slabs = [
+            proportion * (1 - step / KNOWN_STEPS) * side / (side - 1) / axes for step in range(KNOWN_STEPS)
+        ]
         energies = np.multiply.outer(
             [[0, -tuning.SLAB_CAUTION * log2(chance)] for chance in slabs], np.ones(len(points))
         )

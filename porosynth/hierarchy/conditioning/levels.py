@@ -39,18 +39,6 @@ class Excerpt(NamedTuple):
             values = values.take(along, axis)
         return values
 
-    def of_blocks(self, blocks: NDArray[np.uint32]) -> NDArray[Any]:
-        """Return the values of the cells of these blocks of the window, as (channel, block, cell)."""
-        strides = np.cumprod([1, *self.values.shape[:1:-1]])[::-1]
-        flat = _by_cell(
-            np.add, [along * step for along, step in zip(self.places, strides, strict=True)], blocks
-        )
-        return self.values.reshape(len(self.values), -1).take(flat, axis=1)
-
-    def are_inside(self, blocks: NDArray[np.uint32]) -> NDArray[np.bool_]:
-        """Return whether the cells of these blocks lie within the data, as (block, cell)."""
-        return _by_cell(np.logical_and, self.inside, blocks)
-
 
 class PyramidLevel:
     """Represents channels over a grid. `make` gives any box of them, from the `source` level if any."""
@@ -142,11 +130,3 @@ class PyramidLevel:
                 found = np.empty((len(made), *map(len, wanted)), made.dtype) if found is None else found
                 found[:, *part] = made
         return Excerpt(np.asarray(found), list(map(np.searchsorted, wanted, index)))
-
-
-def _by_cell(join: np.ufunc, entries: Sequence[NDArray[Any]], blocks: NDArray[np.uint32]) -> NDArray[Any]:
-    """Combine each axis's entries by `join`, for each cell of the blocks, as (block, cell)."""
-    joined = entries[0].reshape(-1, 2).T.take(blocks[:, 0], axis=1)
-    for along, places in zip(entries[1:], blocks.T[1:], strict=True):
-        joined = join(joined[:, None], along.reshape(-1, 2).T.take(places, axis=1)).reshape(-1, len(blocks))
-    return np.ascontiguousarray(joined.T)

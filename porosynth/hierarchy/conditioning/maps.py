@@ -94,11 +94,15 @@ def nearest_inside(places: NDArray[Any], length: int, period: int) -> NDArray[An
 
 def paired(values: NDArray[Any], axis: int, dtype: Any, repeat_last: bool = False) -> NDArray[Any]:
     """Return the sums of pairs of neighbours along an axis. An odd last one counts twice if `repeat_last`."""
-    before = (slice(None),) * axis
-    sums, odd = values[*before, ::2].astype(dtype), values[*before, 1::2]
-    sums[*before, : odd.shape[axis]] += odd
-    sums[*before, odd.shape[axis] :] *= 2 if repeat_last else 1
-    return sums
+    before, size = (slice(None),) * axis, values.itemsize
+    if values.shape[axis] % 2:
+        last = values[*before, -1:]
+        values = np.concatenate([values, last if repeat_last else np.zeros_like(last)], axis)
+    if axis < values.ndim - 1 or size > 4 or values.dtype != dtype:
+        return np.asarray(np.add(values[*before, ::2], values[*before, 1::2], dtype=dtype))
+    # NumPy is slow to step through a row, so each pair is read as the halves of one wider number.
+    pairs = np.ascontiguousarray(values).view(f"u{2 * size}")
+    return np.asarray(pairs + (pairs >> 8 * size), dtype)
 
 
 def _doubled(values: NDArray[np.uint8], axes: Sequence[bool]) -> NDArray[np.uint8]:

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from porosynth.backends.base import Backend
 from porosynth.hierarchy import tuning
 from porosynth.hierarchy.conditioning.maps import FULL, Map
-from porosynth.hierarchy.kernels.blocks import BIAS_BITS, RULED_OUT
+from porosynth.hierarchy.kernels.blocks import BIAS_BITS
+from porosynth.hierarchy.kernels.data_biases import UNCERTAIN, SoftTables
 from porosynth.hierarchy.model.histogram import Histogram
 from porosynth.io.boxes import Boxed
 
@@ -73,8 +75,8 @@ class SoftData:
         other.map = self.map.with_values(values)
         return other
 
-    def biases(self, values: NDArray[np.uint8], scale: int, prior: NDArray[np.float64]) -> NDArray[np.int16]:
-        """Return each state's log2 odds against the `prior`, for the map's `values` (channel, ...).
+    def tables(self, scale: int, prior: NDArray[np.float64], backend: Backend) -> SoftTables:
+        """Return each state's log2 odds against the `prior`, for each of the map's values.
 
         Grey is as likely as two pixels are to differ in phase.
         """
@@ -82,22 +84,16 @@ class SoftData:
         power = tuning.SOFT_POWER
         if self._is_measured:
             power += tuning.MEASURED_POWER * min(1, (1 << scale) / min(self.map.factors))
-        biases = np.empty((*values.shape[1:], len(prior) + 1 if scale else len(prior)), np.int16)
-        purity = np.zeros(values.shape[1:], np.uint16)
-        for parts, channel in zip(self._parts, values, strict=True):
-            for phase in np.flatnonzero(parts.any(axis=0)):
-                offset = (1 if self._is_measured else power) * log2(prior[phase] + tuning.LEAST_PROBABILITY)
-                biases[..., phase] = _energies(tuple(parts[:, phase]), power, offset).take(channel)
-            if scale:
-                purity += np.rint(sum(parts.T * parts.T) * FULL).astype(np.uint16).take(channel)
-        if scale:
-            offset = tuning.SOFT_POWER * log2(1 - sum((prior * prior).tolist()) + tuning.LEAST_PROBABILITY)
-            biases[..., -1] = _energies(_IMPURITIES, tuning.SOFT_POWER, offset).take(purity, mode="clip")
-        for parts, channel in zip(self._parts, values, strict=True):
-            for value, sure in np.argwhere(parts == 1).tolist():
-                certain = np.where(np.arange(biases.shape[-1]) == sure, 0, RULED_OUT).astype(np.int16)
-                biases.reshape(-1, len(certain))[np.flatnonzero(channel == value)] = certain
-        return biases
+        parts = self._parts
+        phases, certain = np.zeros(parts.shape, np.int16), np.full(parts.shape[:2], UNCERTAIN, np.uint8)
+        for channel, phase in np.argwhere(parts.any(axis=1)):
+            offset = (1 if self._is_measured else power) * log2(prior[phase] + tuning.LEAST_PROBABILITY)
+            phases[channel, :, phase] = _energies(tuple(parts[channel, :, phase]), power, offset)
+            certain[channel, parts[channel, :, phase] == 1] = phase
+        purities = np.array([np.rint(sum(each.T * each.T) * FULL) for each in parts], np.uint16)
+        offset = tuning.SOFT_POWER * log2(1 - sum((prior * prior).tolist()) + tuning.LEAST_PROBABILITY)
+        grey = _energies(_IMPURITIES, tuning.SOFT_POWER, offset)
+        return SoftTables(len(parts), *map(backend.upload, (phases, purities, certain, grey)))
 
 
 @lru_cache(maxsize=64)

@@ -1,7 +1,8 @@
 """Pack a scale's cells into blocks, as ``kernels/hierarchy/blocks.h`` does, which defines the terms."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import product
 from math import prod
 from typing import Any, NamedTuple, Self
 
@@ -41,7 +42,7 @@ class BlockLayout:
 
     def at(self, scale: int) -> Self:
         """Return the layout of a scale. Scale 0 is the image itself, which has no grey."""
-        return replace(self, states=self.phases + 1 if scale else self.phases)
+        return type(self)(self.axes, self.phases, self.phases + 1 if scale else self.phases, self.cubes)
 
     @property
     def grey(self) -> int:
@@ -59,7 +60,7 @@ class BlockLayout:
     @property
     def children(self) -> list[Shape]:
         """Return the places of a block's cells, in reading order. There are as many colours."""
-        return list(np.ndindex((2,) * self.axes))
+        return list(product((0, 1), repeat=self.axes))
 
     @property
     def cell_bits(self) -> int:

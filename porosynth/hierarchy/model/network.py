@@ -1,6 +1,7 @@
 """Hold a scale's proposal network (the draft), and turn it into the kernel's tables."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,6 +56,7 @@ def used_pairs(network: Network) -> int:
     return 1 + int(np.flatnonzero(network.output[:-1].any(axis=1)).max(initial=0)) // 2
 
 
+@cache
 def free_values(layout: BlockLayout) -> NDArray[Any]:
     """Return the blocks that a grey parent may have, in rising order."""
     every = layout.block_of(np.arange(layout.states ** len(layout.children)))
@@ -93,13 +95,15 @@ def undrawn_neighbours(colour: int, axes: int) -> NDArray[np.bool_]:
 def first_table(network: Network, layout: BlockLayout) -> NDArray[np.uint32]:
     """Return the first layer as the kernel's `sums`: what each value of each neighbour's byte adds."""
     inputs = byte_inputs(layout)[:OUTSIDE].astype(np.float32)  # Floats hold these sums exactly.
-    weights = network.first[:-1].reshape(-1, layout.dtype.itemsize, inputs.shape[1], UNITS)
-    sums = (inputs @ weights).astype(np.int32)
+    weights = network.first[:-1].reshape(-1, layout.dtype.itemsize, inputs.shape[1], UNITS).astype(np.float32)
+    sums = np.empty((*weights.shape[:2], OUTSIDE, PAIRS), np.int32)
+    for own, rows in zip(weights, sums, strict=True):
+        rows[:] = _added_pairs((inputs @ own).astype(np.int32))
     if has_one_table(layout):
         low, high = (np.append(np.arange(UNDRAWN) >> shift & 0x55, UNDRAWN) for shift in (0, 1))
         sums = sums[:, :1].take(low, axis=2) + sums[:, 1:].take(high, axis=2)
-    sums[0, 0] += network.first[-1].astype(np.int32) + 0x8000
-    return _added_pairs(sums).view(np.uint32)
+    sums[0, 0] += _added_pairs(network.first[-1].astype(np.int32) + 0x8000)
+    return sums.view(np.uint32)
 
 
 def hidden_table(network: Network, layout: BlockLayout) -> NDArray[np.int32]:

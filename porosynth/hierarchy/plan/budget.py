@@ -9,6 +9,7 @@ from porosynth.hierarchy import tuning
 from porosynth.hierarchy.kernels import scans
 from porosynth.hierarchy.kernels.blocks import BlockLayout, Shape
 from porosynth.hierarchy.kernels.correlations import correlate, couple
+from porosynth.hierarchy.kernels.data_biases import add_hard_biases, set_soft_biases
 from porosynth.hierarchy.kernels.feedback import control_euler, control_histogram, measure_euler
 from porosynth.hierarchy.kernels.gibbs import gibbs
 from porosynth.hierarchy.kernels.local_fields import add_local_field, count_pieces, update_local_fields
@@ -66,6 +67,10 @@ def kernels_for(spec: SampleSpec) -> list[Variant]:
         used.append(remove_specks.variant(layout))
     for scale in range(spec.scales):
         kernels: list[Kernel[BlockLayout, Any]] = [scans.refine, scans.count]
+        if spec.soft:
+            kernels.append(set_soft_biases)
+        if spec.hard:
+            kernels.append(add_hard_biases)
         if spec.has_control_windows:
             kernels += [count_pieces, update_local_fields, add_local_field]
         for model, hierarchy in zip(spec.models, spec.hierarchies, strict=True):
@@ -101,7 +106,12 @@ def _scale_bytes(spec: SampleSpec, scale: int, blocks: Shape) -> int:
     layout = spec.layout
     biases = 3 * (layout.states + 1) << layout.axes if spec.hard or spec.has_control_windows else 0
     when_free = (4 * layout.axes + 2 + biases) * free_by_scale(spec)[scale]
-    return prod(blocks) * round(1.25 * layout.dtype.itemsize + (3 if spec.has_maps else 0) + when_free)
+    # While the biases are made, a cell has about a byte for each channel of the data.
+    channels = spec.soft.map.values.shape[0] if spec.soft else 0
+    if spec.hard:
+        channels += 2 * layout.phases + 1 if scale else 1
+    maps = 3 + (channels << layout.axes) if spec.has_maps else 0
+    return prod(blocks) * round(1.25 * layout.dtype.itemsize + maps + when_free)
 
 
 def _table_bytes(spec: SampleSpec) -> int:

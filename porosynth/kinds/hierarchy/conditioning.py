@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from porosynth.arguments import fractions_of, shape_of, unused
 from porosynth.errors import PorosynthError
@@ -146,7 +147,7 @@ def _read_soft(source: Any, model: HierarchyModel, shape: Shape | None, reading:
     phases, axes = len(model.labels), len(shape) if shape else model.axes
     several = isinstance(source, list | tuple) or getattr(source, "ndim", 0) == 4
     parts = [
-        _as_bytes(read_grid(each, "the soft data", reading), "probabilities")
+        _as_bytes(read_grid(each, "the soft data", reading._replace(transient=True)), "probabilities")
         for each in (source if several else [source])
     ]
     if len({part.pixels.shape for part in parts}) != 1:
@@ -171,19 +172,27 @@ def _read_soft(source: Any, model: HierarchyModel, shape: Shape | None, reading:
 
 def _as_bytes(image: Image, what: str) -> Image:
     """Scale a map of values from 0 to 1 to bytes, as one channel."""
-    low, high = image.pixels.min(initial=0), image.pixels.max(initial=0)
-    if np.isnan(high):
-        raise PorosynthError(f"{image.name} has NaN or missing cells. Give them {what} from 0 to 1.")
-    if low < -1e-6 or high > 1 + 1e-6:
-        raise PorosynthError(
-            f"{image.name} runs from {image.pixels.min():g} to {image.pixels.max():g}, and {what} lie "
-            "between 0 and 1.\nScale it, and save it as floats."
-        )
-    scaled = Converted(
-        image.pixels, lambda part: (part * np.float32(FULL) + np.float32(0.5)).astype(np.uint8)
-    )
-    values = scaled[box_of(scaled.shape)]
+
+    def scaled(part: NDArray[Any]) -> NDArray[np.uint8]:
+        # NaN fails both comparisons.
+        if not (part.min(initial=0) >= -1e-6 and part.max(initial=0) <= 1 + 1e-6):
+            raise _out_of_range(image, what)
+        floats = part * np.float32(FULL)
+        floats += np.float32(0.5)
+        return np.asarray(floats, np.uint8)
+
+    values = Converted(image.pixels, scaled)[box_of(image.pixels.shape)]
     return image._replace(pixels=values[None])
+
+
+def _out_of_range(image: Image, what: str) -> PorosynthError:
+    low, high = image.pixels.min(), image.pixels.max()
+    if np.isnan(high):
+        return PorosynthError(f"{image.name} has NaN or missing cells. Give them {what} from 0 to 1.")
+    return PorosynthError(
+        f"{image.name} runs from {low:g} to {high:g}, and {what} lie between 0 and 1.\n"
+        "Scale it, and save it as floats."
+    )
 
 
 def _read_field(source: Any, models: int, reading: ReadOptions) -> Image:

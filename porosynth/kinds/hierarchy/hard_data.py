@@ -93,7 +93,7 @@ def _open(
     if table := table_in(source, unknown, shape, options.origin, options.spacing):
         numbers = class_numbers(str(source), table.values, legend)
         return Scattered(table.sides, table.cells, numbers, UNKNOWN), table.geometry, str(source)
-    image = read_masked(source, "the hard data", reading.or_shaped(shape))
+    image = read_masked(source, "the hard data", reading.or_shaped(shape)._replace(transient=True))
     refuse_placement(image.name, options.origin, options.spacing)
     pixels = image.pixels if image.outside is None else np.ma.array(image.pixels, mask=image.outside)
     numbered = Converted(pixels, partial(_phase_numbers, image.name, unknown, legend))

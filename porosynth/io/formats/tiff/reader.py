@@ -3,12 +3,13 @@
 import logging
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain
 from math import prod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from porosynth.errors import PorosynthError
 from porosynth.io.channels import EPOXY, choose_channel, image_of_samples
@@ -126,9 +127,21 @@ def _check_extent(tiff: "TiffFile", parts: list["TiffPageSeries"], path: PathLik
                 raise ValueError(f"its pixels run to byte {end:,}, and it ends at {tiff.filehandle.size:,}")
 
 
+def _pixels_of(series: "TiffPageSeries", options: ReadOptions) -> NDArray[Any]:
+    """Return the series' pixels. Transient ones are mapped if the file has them as memory would."""
+    file = series.keyframe.parent
+    stored = series.dtype.newbyteorder(file.byteorder)
+    is_plain = series.dataoffset is not None and series.keyframe.is_memmappable and stored.isnative
+    if options.transient and is_plain and not series.is_multifile:
+        # Not every file system can map a file.
+        with suppress(OSError):
+            return np.asarray(np.memmap(file.filehandle.path, stored, "c", series.dataoffset, series.shape))
+    return series.asarray(buffersize=_BUFFER)
+
+
 def _as_stack(series: "TiffPageSeries", path: PathLike, options: ReadOptions) -> Image:
     """Return the series as (slices, rows, columns)."""
-    pixels, axes = series.asarray(buffersize=_BUFFER), series.axes
+    pixels, axes = _pixels_of(series, options), series.axes
     if pixels.size != series.size:
         raise ValueError("its pixels cannot be decoded")
     if "C" in axes and pixels.shape[axes.index("C")] > 1 and _has_channels(series):

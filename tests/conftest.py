@@ -1,3 +1,6 @@
+import gc
+import shutil
+
 import pytest
 import tifffile
 from hypothesis import HealthCheck, settings
@@ -21,6 +24,14 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 share_compiled_kernels()
+
+# Importing and collecting make millions of objects that last, and searching them for garbage takes seconds.
+gc.disable()
+
+
+def pytest_collection_finish():
+    gc.freeze()
+    gc.enable()
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -71,12 +82,18 @@ def workdir(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.fixture(scope="session")
+def saved_files(tmp_path_factory, image, model):
+    saved = tmp_path_factory.mktemp("saved")
+    tifffile.imwrite(saved / "image.tif", image)
+    model.save(saved / "model.npz")
+    return saved
+
+
 @pytest.fixture
-def folder(workdir, image, model):
+def folder(workdir, saved_files):
     """Fill the current folder with image.tif and its model.npz."""
-    tifffile.imwrite("image.tif", image)
-    model.save("model.npz")
-    return workdir
+    return shutil.copytree(saved_files, workdir, dirs_exist_ok=True)
 
 
 @pytest.fixture

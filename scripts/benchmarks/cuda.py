@@ -118,7 +118,7 @@ def speed(images: Path, repeats: int) -> bool:
 
 def _facts(variant: Variant) -> list[str]:
     """Instructions and loads are those in the code, and not how often they run."""
-    (cubin, log), (ptx, _) = (compile_variant(variant, 80, method) for method in ("cubin", "ptx"))
+    ptx, cubin, log = compile_variant(variant, 80)
     registers, shared = (
         int((re.findall(form, log) or [0])[0]) for form in (r"(\d+) registers", r"(\d+) bytes smem")
     )

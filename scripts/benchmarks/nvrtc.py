@@ -2,6 +2,7 @@
 
 import io
 from functools import cache
+from typing import NamedTuple
 
 from porosynth.backends.cuda import OPTIONS
 from porosynth.backends.kernel import Variant
@@ -24,16 +25,27 @@ def compiler_identity() -> str:
     return repr((nvrtc.getVersion(), _options()))
 
 
-def compile_source(source: str, architecture: int, method: str) -> tuple[bytes, str]:
-    """Return the PTX or the cubin of a program, and the compiler's log."""
+class Compiled(NamedTuple):
+    """Holds what NVRTC makes of a program."""
+
+    ptx: bytes
+    cubin: bytes
+    log: str
+
+
+def compile_source(source: str, architecture: int, method: str) -> Compiled:
+    """Compile a program as far as its "ptx", which leaves the cubin empty, or its "cubin"."""
+    from cupy.cuda import nvrtc
     from cupy.cuda.compiler import _NVRTCProgram
 
     target = "sm" if method == "cubin" else "compute"
     options, log = (*_options(), f"-arch={target}_{architecture}"), io.StringIO()
-    code, _ = _NVRTCProgram(source, "kernel.cu", method=method).compile(options, log)
-    return code, log.getvalue()
+    program = _NVRTCProgram(source, "kernel.cu", method=method)
+    code, _ = program.compile(options, log)
+    return Compiled(nvrtc.getPTX(program.ptr), code if method == "cubin" else b"", log.getvalue())
 
 
-def compile_variant(variant: Variant, architecture: int, method: str) -> tuple[bytes, str]:
-    """Return the PTX or the cubin of a kernel, and the compiler's log."""
-    return compile_source(kernel_source(variant, "cu"), architecture, method)
+@cache
+def compile_variant(variant: Variant, architecture: int) -> Compiled:
+    """Compile a kernel for this architecture, once in a process."""
+    return compile_source(kernel_source(variant, "cu"), architecture, "cubin")

@@ -97,7 +97,7 @@ def test_only_the_platform_header_knows_which_processor_it_is_for():
     "architecture", [80, *(pytest.param(each, marks=pytest.mark.thorough) for each in (75, 90, 100))]
 )
 def test_nvrtc_keeps_everything_in_registers(variant, architecture):
-    cubin, log = compile_variant(variant, architecture, "cubin")
+    _, cubin, log = compile_variant(variant, architecture)
     assert cubin.startswith(b"\x7fELF")
     usage = re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads", log)
     assert set(usage) == {("0", "0", "0")}, log
@@ -108,7 +108,7 @@ def test_nvrtc_keeps_everything_in_registers(variant, architecture):
 @pytest.mark.parametrize("kernel", KERNELS, ids=lambda kernel: kernel.name)
 def test_ptx_parameters_match_the_signature(kernel):
     variant = next(each for each in VARIANTS if each.kernel is kernel)
-    ptx, _ = compile_variant(variant, 80, "ptx")
+    ptx = compile_variant(variant, 80).ptx
     entry = re.search(rf"\.entry {variant.kernel.name}\((.*?)\)", ptx.decode(), re.S)[1]
     declared = [
         64 if pointer else 8 * np.dtype(t).itemsize for t, pointer in variant.kernel.parameters.values()

@@ -1,3 +1,6 @@
+from functools import cache
+
+import hypothesis
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -12,13 +15,18 @@ from tests.hierarchy import odd
 from tests.materials import blobs, interface_density
 
 
+@cache
+def reference(model, shape, seed):
+    return porosynth.sample(model, shape, seed=seed, effort=0.3, backend="numpy")
+
+
+@hypothesis.seed(0)  # Every backend gets the same examples, so that each reference is made once.
 @settings(max_examples=6)
 @given(shape=st.tuples(st.integers(1, 200), st.integers(1, 200)), seed=st.integers(0, 2**64 - 1))
 def test_every_backend_gives_the_reference_bytes(backend, either_model, shape, seed):
     model = either_model
     image = synthesise(SampleSpec([model], shape), seed=seed, effort=0.3, backend=backend, progress=unwatched)
-    wanted = porosynth.sample(model, shape, seed=seed, effort=0.3, backend="numpy")
-    np.testing.assert_array_equal(backend.download(image), wanted, strict=True)
+    np.testing.assert_array_equal(backend.download(image), reference(model, shape, seed), strict=True)
 
 
 def test_threads_change_nothing_and_the_seed_everything(either_model):

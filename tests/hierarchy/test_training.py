@@ -18,7 +18,7 @@ pytestmark = pytest.mark.usefixtures("brief_training")
 def test_histograms_match_a_count_window_by_window(monkeypatch, shape, band):
     monkeypatch.setattr(training, "_BAND_CELLS", band)
     image = blobs(shape, sigma=4)
-    histograms = histograms_of(porosynth.train(image))
+    histograms = histograms_of(porosynth.train(image, draft=False))
     assert len(histograms) == 3
     for scale, histogram in enumerate(histograms):
         cell, states = 2**scale, 3 if scale else 2

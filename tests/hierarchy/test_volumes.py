@@ -1,6 +1,7 @@
 """Volumes, volumes from sections, and more than two phases."""
 
 import logging
+from functools import cache
 
 import numpy as np
 import pytest
@@ -30,12 +31,16 @@ def assert_alike(new, real, within=0.05):
             assert interface_density(new == label, axis) == pytest.approx(wanted, rel=within)
 
 
+@cache
+def reference(name, shape):
+    return porosynth.sample(ROOT / f"tests/data/{name}.npz", shape, seed=7, effort=0.15, backend="numpy")
+
+
 @pytest.mark.parametrize(("name", "shape"), [("format_3", (13, 30, 41)), ("format_3_phases", (45, 70))])
 def test_every_backend_gives_the_reference_bytes(backend, name, shape):
     model = porosynth.load(ROOT / f"tests/data/{name}.npz")
     image = synthesise(SampleSpec([model], shape), seed=7, effort=0.15, backend=backend, progress=unwatched)
-    wanted = porosynth.sample(model, shape, seed=7, effort=0.15, backend="numpy")
-    np.testing.assert_array_equal(backend.download(image), wanted, strict=True)
+    np.testing.assert_array_equal(backend.download(image), reference(name, shape), strict=True)
 
 
 def test_threads_change_nothing():

@@ -1,5 +1,7 @@
 """Any field on any grid, against the plain definitions."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -131,9 +133,14 @@ def test_colours_cover_the_grid_and_hold_no_neighbours(shape, listed):
         assert (painted != np.roll(painted, lag, (0, 1, 2))).all()
 
 
+@cache
+def reference(name):
+    return realize(trials()[name])
+
+
 def test_every_backend_gives_the_same_bytes(backend):
     backend.prepare({variant for trial in trials().values() for variant in trial.kernels()})
     for name, trial in trials().items():
         grid = realize(trial, backend)
-        assert (grid == realize(trial)).all(), name
+        assert (grid == reference(name)).all(), name
         assert len(np.unique(grid)) > 1, name

@@ -1,5 +1,4 @@
 import numpy as np
-import porespy
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -67,6 +66,8 @@ def test_euler_numbers_and_clusters_match_scikit_image(seed, shape):
 @pytest.mark.thorough
 @pytest.mark.parametrize("shape", [(1000, 1000), (130, 130, 130)])
 def test_the_descriptors_agree_with_porespy(shape):
+    import porespy  # This takes seconds.
+
     image = blobs(shape, 2, 0.4)
     pore, found = image == 0, measured(image)
     assert found["fraction"] == pytest.approx(porespy.metrics.porosity(pore))

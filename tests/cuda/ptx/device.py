@@ -33,7 +33,7 @@ def ptx_of(source):
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         with whole_file(path) as file:
-            file.write(compile_source(source, ARCHITECTURE, "ptx")[0])
+            file.write(compile_source(source, ARCHITECTURE, "ptx").ptx)
     return path.read_text().rstrip("\0")
 
 

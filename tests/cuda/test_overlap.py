@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import tifffile
 
 import porosynth
 from porosynth import PorosynthError
@@ -62,16 +61,16 @@ def test_a_growing_image_gives_the_same_file(workdir, suffix, dtype, shape):
 
 def test_a_band_is_compressed_before_the_next_is_finished(cuda_on_host, workdir, model, monkeypatch):
     wanted = porosynth.sample(model, SHAPE, output="cpu.tif", backend="cpu", **QUICK)
-    compressed, compress = threading.Event(), tifffile.TIFF.COMPRESSORS[8]
+    compressed, compress = threading.Event(), writer._compressed
 
-    def watched(strip, level):
+    def watched(strip):
         compressed.set()
-        return compress(strip, level=level)
+        return compress(strip)
 
     def await_compression(boxes):
         assert len(boxes) == 1 or compressed.wait(60)
 
-    monkeypatch.setattr(tifffile.TIFF, "COMPRESSORS", {8: watched})
+    monkeypatch.setattr(writer, "_compressed", watched)
     boxes = before_each_render(monkeypatch, sampling, await_compression)
     found = porosynth.sample(model, SHAPE, output="cuda.tif", backend="cuda", **QUICK)
     assert len(boxes) > 1 and (found.get() == wanted).all()

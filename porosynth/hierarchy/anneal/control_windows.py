@@ -140,7 +140,8 @@ def _counter(
 def _soft_targets(soft: SoftData, values: NDArray[Any], views: list[int]) -> NDArray[np.int32]:
     """Return the windows' targets from a map's `values` over them, as (windows..., view)."""
     if len(values) == 1 and values.dtype == np.uint8:
-        return _fixed(soft.fractions(np.arange(256)[None])[:, views]).take(values[0], axis=0)
+        by_value = _fixed(soft.fractions(np.arange(256)[None])[:, views])
+        return np.asarray(by_value.take(values[0], axis=0))
     # These floats would take more memory than the map, so they are made a band at a time.
     parts = np.array_split(values, min(_BANDS, values.shape[1]), axis=1)
     return np.concatenate([_fixed(soft.fractions(part)[..., views]) for part in parts])

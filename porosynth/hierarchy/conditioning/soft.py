@@ -93,7 +93,8 @@ class SoftData:
         purities = np.array([np.rint(sum(each.T * each.T) * FULL) for each in parts], np.uint16)
         offset = tuning.SOFT_POWER * log2(1 - sum((prior * prior).tolist()) + tuning.LEAST_PROBABILITY)
         grey = _energies(_IMPURITIES, tuning.SOFT_POWER, offset)
-        return SoftTables(len(parts), *map(backend.upload, (phases, purities, certain, grey)))
+        upload = backend.upload
+        return SoftTables(len(parts), upload(phases), upload(purities), upload(certain), upload(grey))
 
 
 @lru_cache(maxsize=64)

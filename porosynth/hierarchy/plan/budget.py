@@ -74,8 +74,10 @@ def kernels_for(spec: SampleSpec) -> list[Variant]:
         if spec.has_control_windows:
             kernels += [count_pieces, update_local_fields, add_local_field]
         for model, hierarchy in zip(spec.models, spec.hierarchies, strict=True):
-            drafting = [propose, place_proposals, accept_proposals]
-            kernels += drafting if scale in model.drafted_scales else [gibbs]
+            if scale in model.drafted_scales:
+                kernels += [propose, place_proposals, accept_proposals]
+            else:
+                kernels.append(gibbs)
             if scale in model.drafted_scales and is_speckless(model):
                 kernels.append(despeckle)
             if couples_far_blocks(spec, scale, hierarchy[scale]):

@@ -131,11 +131,11 @@ def _pixels_of(series: "TiffPageSeries", options: ReadOptions) -> NDArray[Any]:
     """Return the series' pixels. Transient ones are mapped if the file has them as memory would."""
     file = series.keyframe.parent
     stored = series.dtype.newbyteorder(file.byteorder)
-    is_plain = series.dataoffset is not None and series.keyframe.is_memmappable and stored.isnative
-    if options.transient and is_plain and not series.is_multifile:
+    is_plain = series.keyframe.is_memmappable and stored.isnative and not series.is_multifile
+    if options.transient and is_plain and (offset := series.dataoffset) is not None:
         # Not every file system can map a file.
         with suppress(OSError):
-            return np.asarray(np.memmap(file.filehandle.path, stored, "c", series.dataoffset, series.shape))
+            return np.asarray(np.memmap(file.filehandle.path, stored, "c", offset, series.shape))
     return series.asarray(buffersize=_BUFFER)
 
 

@@ -129,6 +129,11 @@ DAMPINGS, LONGEST_MOVE = (0.06, 0.3), 4
 # small. Beyond this many grains, the proxy's own faults outweigh that noise.
 NOISE_OF_ONE_GRAIN, MOST_TRUSTED_GRAINS = 0.25, 400
 
+# Well sorted grains are pushed apart at this multiple of the fraction that they fill, as in a rock that
+# burial has pressed. Left in a loose packing and grown to that fraction, they would close their throats.
+# Poorly sorted ones are pushed apart only at this density. Packed closely, they conduct far too well.
+COMPACTION, LOOSE_PACKING = 1.45, 0.33
+
 # A family starts with the cost of a parameter that is so many deviations off. Overlapping grains and random
 # fields can come near the sections of a packed rock, and then let through only a third to a half of its flow.
 FAMILY_HANDICAPS = {
@@ -163,7 +168,7 @@ CORRECTION_PLANES = 16
 # At scale 0 the proxy counts as this many pixels, so that patterns which a small section lacks stay possible.
 PRIOR_WINDOWS, PRIOR_PIXELS = 1.0, 1000
 
-# A state's share is corrected halfway if the sections hold this many independent cells of it.
+# A state's fraction is corrected halfway if the sections hold this many independent cells of it.
 PRIOR_CELLS = 20
 
 # A far correlation is corrected by half of the difference if the sections hold this many blocks, since its

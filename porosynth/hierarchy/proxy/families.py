@@ -4,7 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from porosynth.hierarchy.proxy.packs import Pack, fibres, plates, spheres
+from porosynth.hierarchy import tuning
+from porosynth.hierarchy.proxy.packs import CLOSE_PACKING, Pack, fibres, plates, spheres
 
 # The widths of the Gaussian noise, in grain radii.
 NOISE_WIDTHS = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1)
@@ -30,7 +31,7 @@ PARAMETERS = {
     "elongation": Parameter(0.12, 0.12, 0.0, 0.8, 0.12),
     # The variance of each width of noise, over the square of that width.
     **{name: Parameter(0.003, 0.015, 0.0, 4.0, 0.04) for name in NOISES},
-    # Patches of finer texture: their share, their texture's log width in pixels, and its level
+    # Patches of finer texture: their fraction, their texture's log width in pixels, and its level
     # over the phase's threshold, in deviations of that texture.
     "patches": Parameter(0.03, 0.025, 0.0, 0.6, 0.07),
     "log_patch_texture": Parameter(0.4, 0.25, -0.7, 2.0, 0.6),
@@ -80,21 +81,25 @@ class Proxy(NamedTuple):
         return Proxy(self.family, self.values | changes)
 
 
-_SPHERES = {
-    "well sorted grains": partial(spheres, 0.2, packed=True),
-    "poorly sorted grains": partial(spheres, 0.5, packed=True),
-    "overlapping grains": partial(spheres, 0.35, packed=False),
-}
-
-
 def families_for(fraction: float) -> list[Family]:
     """Return the families that could give a phase this fraction. Thin shapes are the rarer side."""
     return [
-        *(Family(name, pack, is_grains) for name, pack in _SPHERES.items() for is_grains in (False, True)),
+        *_sphere_families(1 - fraction, is_grains=False),
+        *_sphere_families(fraction, is_grains=True),
         Family("fibres", fibres, fraction <= 0.5),
         Family("plates", plates, fraction <= 0.5),
-        Family("foam cells", partial(spheres, 0.2, packed=True), fraction > 0.5, struts=True),
+        Family("foam cells", partial(spheres, 0.2, CLOSE_PACKING), fraction > 0.5, struts=True),
         Family("a smooth random field", None),
+    ]
+
+
+def _sphere_families(filled: float, *, is_grains: bool) -> list[Family]:
+    """Return the families of round grains that fill this fraction of space, from most to least ordered."""
+    compacted = max(CLOSE_PACKING, tuning.COMPACTION * filled)
+    return [
+        Family("well sorted grains", partial(spheres, 0.15, compacted), is_grains),
+        Family("poorly sorted grains", partial(spheres, 0.5, tuning.LOOSE_PACKING), is_grains),
+        Family("overlapping grains", partial(spheres, 0.35, 0), is_grains),
     ]
 
 

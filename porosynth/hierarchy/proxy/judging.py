@@ -10,7 +10,7 @@ from porosynth.hierarchy.model.hierarchy import HierarchyModel
 from porosynth.hierarchy.plan.spec import SampleSpec
 from porosynth.hierarchy.proxy.correction import Sections
 from porosynth.hierarchy.proxy.descriptors import describe, misfit
-from porosynth.hierarchy.proxy.tiles import tiles_of
+from porosynth.hierarchy.proxy.tiles import cut_tiles
 from porosynth.hierarchy.sampling import synthesise
 from porosynth.progress import unwatched
 
@@ -22,7 +22,7 @@ def trial_misfit(model: HierarchyModel, sections: Sequence[Sections], backend: B
     volume = np.searchsorted(model.labels, labels)
     misfits = []
     for normal, each in enumerate(sections):
-        real = tiles_of(each.images, tuning.TRIAL_SIDE)
+        real = cut_tiles(each.images, tuning.TRIAL_SIDE)
         planes = np.moveaxis(volume, normal, 0)[::4, : real.shape[1], : real.shape[2]]
         for phase in range(len(model.labels)):
             found, wanted = (

@@ -18,8 +18,8 @@ REACH = 1.0
 
 _GRAINS = 1500
 
-# Spheres are pushed apart at the density of a random close packing, and a little beyond it.
-_PACKED_FRACTION, _PUSHES = 0.66, 60
+# This density is that of a random close packing, and a little more. Spheres settle in so many steps.
+CLOSE_PACKING, _PUSHES = 0.66, 60
 
 # A fibre is a straight chain of pieces, so that each piece has a small bounding box.
 _PIECES, _HALF_PIECE, _FIBRE_FRACTION = 20, 2.0, 0.15
@@ -74,14 +74,18 @@ class Pack(NamedTuple):
 
 
 @cache
-def spheres(spread: float, *, packed: bool) -> Pack:
-    """Return spheres whose log radii have this deviation. They overlap freely unless they are `packed`."""
+def spheres(spread: float, density: float) -> Pack:
+    """Return spheres whose log radii have this deviation, pushed apart at a `density`.
+
+    That is their summed volume over the cube's while they are pushed. At 0 they stay where they fell, at
+    CLOSE_PACKING they just touch, and beyond it they press on each other like the grains of a compacted rock.
+    """
     random = np.random.default_rng(0)
     radii = _log_normal_radii(spread)
-    side = float((4 / 3 * np.pi * (radii**3).sum() / _PACKED_FRACTION) ** (1 / 3))
+    side = float((4 / 3 * np.pi * (radii**3).sum() / CLOSE_PACKING) ** (1 / 3))
     centres = random.uniform(0, side, (_GRAINS, 3))
-    if packed:
-        centres = _pushed_apart(centres, radii, side)
+    if density:
+        centres = _pushed_apart(centres, radii * (density / CLOSE_PACKING) ** (1 / 3), side)
     return Pack("sphere", side, centres, radii, _random_axes(_GRAINS, random))
 
 
@@ -161,13 +165,13 @@ def _pushed_apart(
             gaps = _shortest(centres[first] - centres[second], side)
             is_near = np.linalg.norm(gaps, axis=1) < radii[first] + radii[second] + 0.7
             first, second = first[is_near], second[is_near]
-            share = (radii[second] ** 2 / (radii[first] ** 2 + radii[second] ** 2))[:, None]
+            weight = (radii[second] ** 2 / (radii[first] ** 2 + radii[second] ** 2))[:, None]
         gaps = _shortest(centres[first] - centres[second], side)
         lengths = np.linalg.norm(gaps, axis=1)
         moves = gaps * (np.maximum(radii[first] + radii[second] - lengths, 0) / lengths)[:, None]
         velocities *= 0.7
-        np.add.at(velocities, first, 0.5 * share * moves)
-        np.add.at(velocities, second, -0.5 * (1 - share) * moves)
+        np.add.at(velocities, first, 0.5 * weight * moves)
+        np.add.at(velocities, second, -0.5 * (1 - weight) * moves)
         centres = centres + velocities
     return centres % side
 

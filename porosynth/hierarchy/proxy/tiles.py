@@ -16,7 +16,7 @@ from porosynth.io.regions import filled
 Phases = NDArray[np.uint8]
 
 
-def tiles_of(images: Sequence[Phases], largest: int | None = None) -> Phases:
+def cut_tiles(images: Sequence[Phases], largest: int | None = None) -> Phases:
     """Return tiles that are spread evenly over the images, whatever their order.
 
     They shrink until some lie almost wholly inside the mask. The pixels that it still leaves out take the
@@ -40,7 +40,7 @@ def fitting_step(images: Sequence[Phases]) -> int:
     """Return the power of two by which to thin the images' pixels, so that a tile shows many grains."""
     step, side = 1, min(min(image.shape) for image in images)
     while side >= 4 * step * SMALLEST_SIDE:
-        tiles = tiles_of([image[::step, ::step] for image in images])
+        tiles = cut_tiles([image[::step, ::step] for image in images])
         depths = [describe(tiles == phase, [], isotropic=True).depth for phase in np.unique(tiles)]
         if min(depths) <= tuning.DEEPEST_PORE:
             break

@@ -19,7 +19,7 @@ from porosynth.hierarchy.model.network import Network
 from porosynth.hierarchy.proxy.correction import Sections, corrected, mean_fractions
 from porosynth.hierarchy.proxy.rendering import Canvas, Earlier
 from porosynth.hierarchy.proxy.search import PhaseFit, fit_phases
-from porosynth.hierarchy.proxy.tiles import fitting_step, tiles_of
+from porosynth.hierarchy.proxy.tiles import cut_tiles, fitting_step
 from porosynth.progress import Progress, shared_out, unwatched
 
 # Roughly, drawing the volumes, their histograms and the networks take these fractions of the time.
@@ -39,7 +39,7 @@ class ProxyFit(NamedTuple):
 def fit_proxy(sections: Sequence[Sections], threads: int, progress: Progress) -> ProxyFit:
     """Fit the sections of an isotropic material, or those across z, y and x."""
     step = min(fitting_step(each.images) for each in sections)
-    tiles = [tiles_of([image[::step, ::step] for image in each.images]) for each in sections]
+    tiles = [cut_tiles([image[::step, ::step] for image in each.images]) for each in sections]
     phases = sections[0].histograms[0].layout.phases
     return ProxyFit(fit_phases(tiles, phases, threads, progress), step)
 

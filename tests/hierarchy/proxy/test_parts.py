@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 from scipy import ndimage
+from scipy.spatial import KDTree
 from skimage.measure import euler_number
 
 from porosynth.hierarchy.kernels.blocks import BlockLayout
@@ -16,7 +17,7 @@ from porosynth.hierarchy.proxy.descriptors import describe, misfit
 from porosynth.hierarchy.proxy.families import NOISES, PARAMETERS, Family, Proxy, families_for
 from porosynth.hierarchy.proxy.fitting import Planes, first_guess, improved
 from porosynth.hierarchy.proxy.rendering import Canvas, Earlier
-from porosynth.hierarchy.proxy.tiles import fitting_step, phase_order, tiles_of
+from porosynth.hierarchy.proxy.tiles import cut_tiles, fitting_step, phase_order
 from porosynth.progress import unwatched
 from tests.materials import blobs, interface_density
 
@@ -25,7 +26,7 @@ OVERLAPPING = next(family for family in families_for(0.3) if family.name == "ove
 
 
 def test_distances_are_those_to_the_two_nearest_spheres():
-    pack = packs.spheres(0.35, packed=False)
+    pack = packs.spheres(0.35, 0)
     coordinates = [np.array([-1.0, 7.3]), np.linspace(-2, 3, 6), np.linspace(0, 2 * pack.side, 9)]
     gaps = np.array([*product(*coordinates)])[:, None] - pack.centres
     gaps -= pack.side * np.rint(gaps / pack.side)
@@ -36,7 +37,7 @@ def test_distances_are_those_to_the_two_nearest_spheres():
 @pytest.mark.parametrize(
     ("pack", "level", "nominal"),
     [
-        (lambda: packs.spheres(0.35, packed=False)._replace(elongation=0.5), 0, 0.66),
+        (lambda: packs.spheres(0.35, 0)._replace(elongation=0.5), 0, 0.66),
         (packs.fibres, 0, 0.15),
         # A disc of radius 3, thickened by 0.1, for each 18π of volume.
         (packs.plates, 0.1, (0.2 * 9 * np.pi + 0.03 * np.pi**2) / (18 * np.pi)),
@@ -49,10 +50,20 @@ def test_grains_that_overlap_freely_cover_what_a_boolean_model_does(pack, level,
 
 
 def test_packed_spheres_hardly_overlap():
-    pack = packs.spheres(0.2, packed=True)
+    pack = packs.spheres(0.2, packs.CLOSE_PACKING)
     nearest, second = packs.nearest_distances(pack, [np.linspace(0, pack.side, 40, endpoint=False)] * 3, 2)
     assert (nearest < 0).mean() == pytest.approx(0.66, abs=0.015)
     assert (second < 0).mean() < 0.005
+
+
+def test_compacted_spheres_overlap_less_than_close_ones_that_are_grown_to_their_size():
+    def squared_overlaps(density):
+        pack = packs.spheres(0.15, density)
+        radii = pack.radii * (1.2 / packs.CLOSE_PACKING) ** (1 / 3)
+        distances, others = KDTree(pack.centres, boxsize=pack.side).query(pack.centres, range(2, 30))
+        return (np.maximum(radii[:, None] + radii[others] - distances, 0) ** 2).sum()
+
+    assert squared_overlaps(1.2) < squared_overlaps(packs.CLOSE_PACKING) < squared_overlaps(0)
 
 
 @pytest.mark.parametrize("normal", [None, 1])
@@ -129,9 +140,9 @@ def test_correction_moves_a_wrong_volume_towards_the_one_that_the_sections_came_
 def test_tiles_keep_inside_a_mask_and_ignore_the_order_of_the_images():
     first, second = blobs((200, 200)), blobs((200, 200), seed=1)
     first[np.hypot(*(np.indices(first.shape) - 100)) > 80] = LEFT_OUT
-    assert tiles_of([first]).max() == 1
-    assert tiles_of([first])[0].size < 160**2
-    assert (tiles_of([first, second]) == tiles_of([second, first])).all()
+    assert cut_tiles([first]).max() == 1
+    assert cut_tiles([first])[0].size < 160**2
+    assert (cut_tiles([first, second]) == cut_tiles([second, first])).all()
 
 
 def test_only_wide_pores_are_fitted_on_thinned_pixels():

@@ -198,22 +198,21 @@ MOST_TILTING_STEPS, TILTING_TOLERANCE, LARGEST_TILT = 400, 1e-6, 1e6
 
 # --- The number of sweeps ---
 
+# Every scale gets the sweeps that make this many visits to cells for each pixel of the sample, within the
+# bounds of its sampler. So the time depends little on the material, and coarse scales, which decide how pores
+# connect, have many sweeps.
+VISITS_PER_PIXEL = 0.16
+
 # These are the fewest and the most Gibbs sweeps, by scale. Fewer spoil the Euler number, and more let a
-# sparse material's pores clump. Between them a scale makes this many updates of cells, which average out the
-# noise in its counts.
-GIBBS_SWEEPS, ENOUGH_UPDATES = ((15, 15), (14, 14), (17, 17), (28, 28), (24, 48)), 24 << 16
+# sparse material's pores clump.
+GIBBS_SWEEPS = ((15, 15), (14, 14), (17, 17), (28, 28), (24, 48))
 
-# A scale with a network gets the sweeps that make this many visits for each pixel of the image, up to this
-# limit. So the time depends little on the material.
-VISITS_PER_PIXEL, MOST_DRAFT_SWEEPS = 0.16, 100
+# These are the same for a network that draws whole blocks. A correction must cross the free cells between
+# frozen ones, whose runs grow longer with the scale.
+BLOCK_SWEEPS = ((3, 100), (3, 100), (5, 100), (12, 100))
 
-# A correction must cross the free cells between frozen ones. So a network that draws whole blocks needs this
-# many sweeps for each cell in a mean run of them, up to these numbers by scale.
-SWEEPS_PER_FREE_CELL, WHOLE_SWEEPS = 2.55, (3, 4, 6, 12)
-
-# One that draws cell by cell leaves more to correct, and needs these. A volume gets no more: more at scale 2
-# make its pores conduct too well.
-CELL_SWEEPS = (8, 8, 5, 48)
+# One that draws cell by cell leaves more to correct.
+CELL_SWEEPS = ((6, 48), (6, 48), (6, 48), (48, 48))
 
 # Where fractions are asked for, scale 0 takes spare sweeps until they are this near, up to these numbers.
 # A replayed scale has fewer, since each widens a tile's halo.

@@ -39,15 +39,15 @@ def fidelity(images: Path, seeds: int) -> bool:
 
     kept, added, matched = [], [], []
     for seed, real in enumerate(slices[:seeds]):
-        for share in (0.001, 0.01, 0.05, 0.2, 0.99):
-            known = np.random.default_rng(seed).random(real.shape) < share
+        for fraction in (0.001, 0.01, 0.05, 0.2, 0.99):
+            known = np.random.default_rng(seed).random(real.shape) < fraction
             new = porosynth.sample(berea, hard=np.where(known, real, UNKNOWN), unknown=UNKNOWN, seed=seed)
             kept.append((new == real)[known].mean())
-            added += [lone(new)[known].mean() - lone(real)[known].mean()] * (share in (0.01, 0.2))
-            matched += [(new == real)[~known].mean()] * (share == 0.05)
+            added += [lone(new)[known].mean() - lone(real)[known].mean()] * (fraction in (0.01, 0.2))
+            matched += [(new == real)[~known].mean()] * (fraction == 0.05)
     figures += [("Known pixels kept, of 0.1% to 99%", min(kept), 1, 1)]
     figures += [
-        ("Known pixels that stand alone, of 1% and 20%, beyond the real share", max(added), -1, 0.002)
+        ("Known pixels that stand alone, of 1% and 20%, beyond the real fraction", max(added), -1, 0.002)
     ]
     figures += [("Other pixels that match, with 5% known", min(matched), 0.85, 1)]
 

@@ -1,4 +1,4 @@
-"""Small samples from stored models have the bytes that release b8f155d gave them.
+"""Small samples from stored models have known bytes, so that none changes by accident.
 
 Every input is stored or built by integer arithmetic, so the hashes hold on any processor. A commit that
 changes a hash on purpose must say so, and why.
@@ -101,16 +101,16 @@ def hash_of(image):
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-def test_a_sample_has_the_released_bytes(name):
+def test_a_sample_has_its_known_bytes(name):
     assert hash_of(SAMPLES[name]()) == HASHES[name]
 
 
 @pytest.mark.parametrize("name", REPLAYED)
-def test_a_sample_with_replayed_scales_has_the_released_bytes(monkeypatch, name):
+def test_a_sample_with_replayed_scales_has_its_known_bytes(monkeypatch, name):
     lower_the_replay_threshold(monkeypatch)
     assert hash_of(REPLAYED[name]()) == HASHES[name]
 
 
-def test_a_sample_made_in_tiles_has_the_released_bytes(monkeypatch):
+def test_a_sample_made_in_tiles_has_its_known_bytes(monkeypatch):
     lower_the_replay_threshold(monkeypatch)
     assert hash_of(REPLAYED["replayed"](tile=160)) == HASHES["replayed"]

@@ -20,7 +20,7 @@ from porosynth.hierarchy.model.hierarchy import is_speckless
 from porosynth.hierarchy.plan.halos import halo_of
 from porosynth.hierarchy.plan.regions import most_regions
 from porosynth.hierarchy.plan.scale_plan import couples_far_blocks
-from porosynth.hierarchy.plan.schedule import free_by_scale, steps_of, sweeps_at
+from porosynth.hierarchy.plan.schedule import free_by_scale, free_cells_per_pixel, steps_of, sweeps_at
 from porosynth.hierarchy.plan.spec import SampleSpec
 
 # This covers a bin's counts, target and energy, with their copies on the host.
@@ -50,10 +50,10 @@ def likely_halo(spec: SampleSpec, scale: int, effort: float) -> Shape:
 
 def costs(spec: SampleSpec) -> list[float]:
     """Return each scale's visits to cells, for each pixel of the sample."""
-    drafted, axes = spec.models[0].drafted_scales, len(spec.shape)
+    drafted = spec.models[0].drafted_scales
     return [
-        proportion / 2 ** (axes * scale) * sweeps_at(spec, scale, scale in drafted, 1)
-        for scale, proportion in enumerate(free_by_scale(spec))
+        cells * sweeps_at(spec, scale, scale in drafted, 1)
+        for scale, cells in enumerate(free_cells_per_pixel(spec))
     ]
 
 

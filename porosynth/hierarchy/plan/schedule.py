@@ -1,6 +1,5 @@
 """Schedule a scale's steps: how many sweeps it has, and in which order the colours are updated."""
 
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -36,20 +35,17 @@ def free_by_scale(spec: SampleSpec) -> list[float]:
     return [max(each) for each in zip(*map(free_fractions, spec.hierarchies), strict=True)]
 
 
+def free_cells_per_pixel(spec: SampleSpec) -> list[float]:
+    """Return about how many free cells each scale has, for each pixel of the sample."""
+    return [free / 2 ** (len(spec.shape) * scale) for scale, free in enumerate(free_by_scale(spec))]
+
+
 def sweeps_at(spec: SampleSpec, scale: int, drafted: bool, effort: float) -> int:
     """Return a scale's number of sweeps. A network's first pass counts as one, and has at least one more."""
-    free = free_by_scale(spec)[scale]
-    if not drafted:
-        cells = max(1, prod(spec.shape) >> (len(spec.shape) * scale))
-        fewest, most = tuning.at_scale(tuning.GIBBS_SWEEPS, scale)
-        return max(1, round(effort * min(max(tuning.ENOUGH_UPDATES / cells, fewest), most)))
-    if draws_whole_blocks(spec.layout):
-        run_length = 1 / max(1 - free, 1e-9)
-        needed = min(tuning.SWEEPS_PER_FREE_CELL * run_length, tuning.at_scale(tuning.WHOLE_SWEEPS, scale))
-    else:
-        needed = tuning.at_scale(tuning.CELL_SWEEPS, scale)
-    affordable = tuning.VISITS_PER_PIXEL * 4**scale / max(free, 1e-9) if len(spec.shape) == 2 else 0
-    return max(2, round(effort * max(min(affordable, tuning.MOST_DRAFT_SWEEPS), needed)))
+    network_bounds = tuning.BLOCK_SWEEPS if draws_whole_blocks(spec.layout) else tuning.CELL_SWEEPS
+    fewest, most = tuning.at_scale(network_bounds if drafted else tuning.GIBBS_SWEEPS, scale)
+    affordable = tuning.VISITS_PER_PIXEL / max(free_cells_per_pixel(spec)[scale], 1e-12)
+    return max(2 if drafted else 1, round(effort * min(max(affordable, fewest), most)))
 
 
 def steps_of(spec: SampleSpec, scale: int, drafted: list[bool], seed: int, effort: float) -> list[ColourStep]:

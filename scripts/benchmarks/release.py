@@ -31,7 +31,7 @@ def speed(images: Path, repeats: int) -> bool:
     """Print each command's time in both versions, and return whether all the gains meet their limits."""
     _unpack_release()
     row("Command", "Release, s", "Checkout, s", "Gain", "Least gain", "Peak MB of each", header=True)
-    met = [*_hierarchies(images, repeats), *_fields(repeats)]
+    met = [*_hierarchies(images, repeats), _from_sections(images, repeats), *_fields(repeats)]
     row("Figure of the checkout", "Measured", "Limit", header=True)
     met += [_dense_data(repeats * SHORT_REPEATS), _potts(images, repeats)]
     print()
@@ -53,6 +53,19 @@ def _hierarchies(images: Path, repeats: int) -> list[bool]:
         if pixels.ndim == 2:
             met.append(_compared("That, outside launches", partial(_outside_launches, image, size), times, 2))
     return met
+
+
+def _from_sections(images: Path, repeats: int) -> bool:
+    """Compare training on 16 sections of Berea with the release's training on all of its scan."""
+    scan = real_image(images, "berea_400")
+    tifffile.imwrite("sections.tif", tifffile.imread(scan)[::25])
+
+    def train(version: str) -> Cost:
+        if version == "release":
+            return _train(scan, version)
+        return _train(Path("sections.tif"), version, "--slices", "--volume")
+
+    return _compared("train --volume, beside the release's train on berea_400", train, repeats, 0.5)
 
 
 def _fields(repeats: int) -> list[bool]:
@@ -118,8 +131,9 @@ def _in_turn(command: Command, repeats: int) -> list[Cost]:
     ]
 
 
-def _train(image: Path, version: str) -> Cost:
-    return _cost(version, "train", str(image), "-o", f"{version}-{image.stem}.npz", "--threads", "2")
+def _train(image: Path, version: str, *options: str) -> Cost:
+    model = f"{version}-{image.stem}.npz"
+    return _cost(version, "train", str(image), *options, "-o", model, "--threads", "2")
 
 
 def _sample(image: str, size: int, version: str, *options: str) -> Cost:

@@ -187,13 +187,19 @@ def flow_from_sections(images: Path, repeats: int) -> bool:
     """Compare the flow through volumes from 16 sections, and from one, with that through the scans."""
     samples = {rock: from_sections(images, rock)[0] for rock in ROCKS}
     met = flow_table("From 16 sections", images, samples, [(0.15, 0.28), (0.12, 0.22)])
+    permeability, formation = from_one_section(images, 4)
+    row("Ketton's slice 4 alone, halved (limit)", f"{permeability} (0.3)", f"{formation} (0.25)")
+    row("Its slice 130, which is more porous", *map(str, from_one_section(images, 130)))
+    return met and permeability.is_within(0.3) and formation.is_within(0.25)
+
+
+def from_one_section(images: Path, number: int) -> list[Estimate]:
+    """Return the errors in flow of eight volumes from one slice of Ketton, at half its resolution."""
     ketton = tifffile.imread(real_image(images, "ketton_256"))
     tifffile.imwrite("halved.tif", ketton[::2, ::2, ::2])
-    tifffile.imwrite("section.tif", ketton[4, ::2, ::2])
-    cost("train", "section.tif", "--volume", "-o", "section.npz")
-    permeability, formation = flow_errors("halved.tif", samples_of("section.npz", 128, 8))
-    row("One section of Ketton, halved; 8 seeds (limit)", f"{permeability} (0.3)", f"{formation} (0.25)")
-    return met and permeability.is_within(0.3) and formation.is_within(0.25)
+    tifffile.imwrite("section.tif", ketton[number, ::2, ::2])
+    cost("train", "section.tif", "--volume", "-o", f"section_{number}.npz")
+    return flow_errors("halved.tif", samples_of(f"section_{number}.npz", 128, 8))
 
 
 def fidelity_from_sections(images: Path, repeats: int) -> bool:

@@ -209,7 +209,7 @@ GIBBS_SWEEPS = ((15, 15), (14, 14), (17, 17), (28, 28), (24, 48))
 
 # These are the same for a network that draws whole blocks. A correction must cross the free cells between
 # frozen ones, whose runs grow longer with the scale.
-BLOCK_SWEEPS = ((3, 100), (3, 100), (5, 100), (12, 100))
+BLOCK_SWEEPS = ((3, 100), (4, 100), (6, 100), (12, 100))
 
 # One that draws cell by cell leaves more to correct.
 CELL_SWEEPS = ((6, 48), (6, 48), (6, 48), (48, 48))

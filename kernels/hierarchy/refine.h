@@ -22,7 +22,7 @@ INLINE void run(const Arguments& args, i64 item) {
   const PackedGrid children{args.blocks, doubled, {}};
   if (!args.is_random) {
     const Block* __restrict__ const above = row_of(parents, run.z, run.y);
-    UNROLL for (int row = 0; row < 2 * LAYERS; row++) {
+    UNROLL_ON_GPU for (int row = 0; row < 2 * LAYERS; row++) {
       Block* __restrict__ const below = row_of(children, 2 * run.z + row / 2, 2 * run.y + row % 2);
       for (i64 x = run.begin; x < run.end; x += run.step) UNROLL for (int k = 0; k < 2; k++) {
         const Block state = cell_of(above[x], 2 * row + k);
@@ -34,7 +34,7 @@ INLINE void run(const Arguments& args, i64 item) {
   for (i64 x = run.begin; x < run.end; x += run.step) {
     const u32 parent = row_of(parents, run.z, run.y)[x];
     const Triple place = looked_up(args.stream.places, parents.size, {run.z, run.y, x});
-    UNROLL for (int layer = 0; layer < LAYERS; layer++) {
+    UNROLL_ON_GPU for (int layer = 0; layer < LAYERS; layer++) {
       u32 random[4] = {u32(place.x), u32(place.y), args.stream.sweep,
                        stream_of(args.stream.scale, place.z, layer)};
       if (is_free(parent)) encrypt(random, args.stream.seed);

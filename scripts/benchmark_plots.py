@@ -30,7 +30,7 @@ class Table(NamedTuple):
     def column(self, title: str) -> list[float]:
         """Return the numbers under a title, with NaN for an empty cell."""
         cells = (row[self.heading.index(title)] for row in self.rows)
-        return [float(cell.replace(",", "").strip("† ") or "nan") for cell in cells]
+        return [float(cell.replace(",", "") or "nan") for cell in cells]
 
 
 def table_above(page: str, picture: str) -> Table:

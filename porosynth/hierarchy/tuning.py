@@ -214,10 +214,6 @@ BLOCK_SWEEPS = ((3, 100), (4, 100), (6, 100), (12, 100))
 # One that draws cell by cell leaves more to correct.
 CELL_SWEEPS = ((6, 48), (6, 48), (6, 48), (48, 48))
 
-# Each sweep of a replayed scale widens a tile's halo, so it goes beyond its fewest only up to this number.
-# With more, a huge volume's scale 2 would pass WIDEST_HALO, and have to fit in one worker's memory.
-MOST_REPLAYED_SWEEPS = {2: 100, 3: 6}
-
 # Where fractions are asked for, scale 0 takes spare sweeps until they are this near, up to these numbers.
 # A replayed scale has fewer, since each widens a tile's halo.
 FRACTION_TOLERANCE, SPARE_SWEEPS, SPARE_REPLAYED_SWEEPS = 2e-4, 40, 12

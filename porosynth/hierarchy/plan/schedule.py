@@ -44,8 +44,10 @@ def sweeps_at(spec: SampleSpec, scale: int, drafted: bool, effort: float) -> int
     """Return a scale's number of sweeps. A network's first pass counts as one, and has at least one more."""
     network_bounds = tuning.BLOCK_SWEEPS if draws_whole_blocks(spec.layout) else tuning.CELL_SWEEPS
     fewest, most = tuning.at_scale(network_bounds if drafted else tuning.GIBBS_SWEEPS, scale)
-    if scale < spec.replayed:
-        most = max(fewest, min(most, tuning.MOST_REPLAYED_SWEEPS[len(spec.shape)]))
+    # Each sweep widens a tile's halo. With more than its fewest, a huge volume's scale 2 would pass
+    # WIDEST_HALO, and have to fit in one worker's memory.
+    if scale < spec.replayed and len(spec.shape) == 3:
+        most = fewest
     affordable = tuning.VISITS_PER_PIXEL / max(free_cells_per_pixel(spec)[scale], 1e-12)
     return max(2 if drafted else 1, round(effort * min(max(affordable, fewest), most)))
 
